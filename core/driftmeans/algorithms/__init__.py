@@ -1,0 +1,26 @@
+"""The table of algorithms. A new one is a module and a line here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from driftmeans.algorithms.dmeans import DMEANS
+from driftmeans.algorithms.interface import Algorithm
+from driftmeans.config import Config
+from driftmeans.errors import InputError, show
+
+ALGORITHMS: dict[str, Algorithm[Any]] = {
+    "dmeans": DMEANS,
+}
+
+
+def parse_config(keys: Mapping[str, Any]) -> Config:
+    """Check users' keys against the algorithm that they name."""
+    name = keys.get("algorithm")
+    if not isinstance(name, str) or name not in ALGORITHMS:
+        raise InputError(f"config key 'algorithm' is {show(name)}, but must be one of: {', '.join(ALGORITHMS)}")
+    config: type[Config] = ALGORITHMS[name].config
+    return config.parse(keys)
+
+
+def algorithm_for(config: Config) -> Algorithm[Any]:
+    return ALGORITHMS[config.algorithm]

@@ -1,0 +1,290 @@
+"""The coordinate descent of algorithm 1, with the labels of a point-by-point pass at a fraction of its cost.
+
+Points are visited in order, as the paper has it, but few distances are computed:
+
+- Each point keeps a bound on its distance to every cluster but its own (Hamerly, 2010). It stays put while
+  the centres have not drifted far enough to use up its lead.
+- The other points are screened a block at a time. The screen names a candidate, and rules out most or all
+  of the rest, allowing for what has moved since.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.algorithms.dmeans.slots import (
+    Slots,
+    found,
+    instantiate,
+    new_slots,
+    price,
+    recenter,
+    revival,
+    vacate,
+)
+from driftmeans.arrays import Floats, Ints, Points
+from driftmeans.kernels.compiler import inline, inner, kernel
+from driftmeans.kernels.distance import (
+    BLOCK,
+    Screen,
+    bound,
+    bound_on_others,
+    measure,
+    new_screen,
+    squared_distance,
+)
+
+MAX_PASSES = 300
+"""Reached only by large batches with no structure, where a few points on the borders keep changing sides."""
+_SPAN = 32 * BLOCK
+"""How far ahead to look for points that need screening."""
+_FEW = 8
+"""How many births a point may catch up on, and how many full searches a block may make, unscreened."""
+_NEW = -1
+
+
+class Visits(NamedTuple):
+    """The points, and what is known about each. All but `points` and `weights` are by place in `order`."""
+
+    points: Points
+    weights: Floats
+    order: Ints
+    radius: float
+    stretch: float
+    """No cluster that costs a point c, up to lambda, is further from it than `stretch` times the root of c."""
+    label: Ints
+    upper: Floats
+    """Add the path of the point's cluster to get at least the distance to it."""
+    lower: Floats
+    """Subtract the drift to get at most the distance to any other of the first `known` slots."""
+    known: Ints
+
+
+class Block(NamedTuple):
+    """The places of the points in the screen, their rows, and the centres' paths when they were screened."""
+
+    places: Ints
+    rows: Ints
+    paths: Floats
+
+
+class Choice(NamedTuple):
+    """The cheapest cluster so far, and the squared distances to it and to the nearest of the others."""
+
+    slot: int
+    cost: float
+    distance: float
+    others: float
+
+
+@kernel
+def descend(
+    points: Points,
+    weights: Floats,
+    order: Ints,
+    centers: Floats,
+    old: Ints,
+    gammas: Floats,
+    tolls: Floats,
+    radius: float,
+    limit: int,
+) -> tuple[Ints, Ints, Floats, Floats, float]:
+    """Cluster the points in the given order, against the rows `old` of `centers`, `gammas` and `tolls`.
+
+    Returns each point's index into the clusters that got any; their rows (-1 if new), centres and weights;
+    and equation 10 without its sum over points. If more than `limit` are needed, there are no clusters.
+    """
+    size = len(points)
+    capacity = len(old) + 2 * min(2 * size, limit) + 64  # the first pass founds more clusters than it keeps
+    screen = new_screen(points, order[0], radius, capacity)
+    slots = new_slots(screen, centers, old, gammas, tolls)
+    stretch = 1.0
+    for row in old:
+        stretch = max(stretch, (1 - tolls[row] / radius**2) * (1 + 1 / gammas[row]))
+    stretch = np.sqrt(stretch) * (1 + 1e-9)
+    labels, known = np.full(size, _NEW), np.zeros(size, np.int64)
+    visits = Visits(points, weights, order, radius, stretch, labels, np.empty(size), np.empty(size), known)
+    block = Block(np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64), np.empty(capacity))
+
+    for _ in range(MAX_PASSES):
+        start = 0
+        while start < size:
+            stop, screened = _gather(visits, slots, block, start)
+            if screened:
+                measure(screen, points, block.rows[:screened], slots.used[0])
+            start = _relabel(visits, slots, screen, block, screened, start, stop)
+            if slots.used[0] == capacity:
+                return _collect(visits, slots, old, np.int64(0))
+        if not slots.stale[: slots.used[0]].any():
+            break
+        recenter(slots, screen, points, weights, order, labels)
+    return _collect(visits, slots, old, limit)
+
+
+@inner
+def _gather(visits: Visits, slots: Slots, block: Block, start: int) -> tuple[int, int]:
+    """Fill the block with the next points whose bounds do not settle them. Returns where it ends, and its size."""
+    place, size, stop = start, 0, min(start + _SPAN, len(visits.order))
+    while place < stop and size < BLOCK:
+        if _is_doubtful(visits, slots, place):
+            block.places[size], block.rows[size] = place, visits.order[place]
+            size += 1
+        place += 1
+    if size:
+        for k in range(slots.used[0]):
+            block.paths[k] = slots.path[k]
+    return place, size
+
+
+@inline
+def _is_doubtful(visits: Visits, slots: Slots, place: int) -> bool:
+    p = np.uint64(place)
+    own = visits.label[p]
+    if own == _NEW or slots.used[0] - visits.known[p] > _FEW:
+        return True
+    if _has_lead(visits, slots, place):
+        return False
+    i = visits.order[p]
+    visits.upper[p] = np.sqrt(squared_distance(visits.points, i, slots.center, own)) - slots.path[own]
+    cost, _ = price(slots, visits.points, i, own, _vacated(visits, slots, place))
+    return not np.sqrt(min(cost, visits.radius**2)) * visits.stretch < _clearance(visits, slots, place)
+
+
+@inline
+def _has_lead(visits: Visits, slots: Slots, place: int) -> bool:
+    """Whether the bounds alone show that the point prefers its cluster to a new one, and to all that it knows."""
+    own = np.uint64(visits.label[np.uint64(place)])
+    upper = visits.upper[np.uint64(place)] + slots.path[own]
+    inside = upper < visits.radius * (1 - 1e-9) and slots.count[own] > 1
+    return bool(inside and upper * visits.stretch < _clearance(visits, slots, place))
+
+
+@inline
+def _clearance(visits: Visits, slots: Slots, place: int) -> float:
+    return float(visits.lower[np.uint64(place)] - slots.drift[0] - slots.drift[1] - 1e-9 * visits.radius)
+
+
+@inline
+def _vacated(visits: Visits, slots: Slots, place: int) -> int:
+    """The cluster that is empty without this point, if any. A heavy point stands for several, and holds it."""
+    own = int(visits.label[np.uint64(place)])
+    alone = own != _NEW and slots.count[own] == 1 and visits.weights[visits.order[place]] <= 1
+    return own if alone else _NEW
+
+
+@inner
+def _relabel(visits: Visits, slots: Slots, screen: Screen, block: Block, size: int, start: int, stop: int) -> int:
+    """Equation 14 for the places from `start` up to `stop`. Returns where it got to."""
+    screened, b, searches = slots.used[0], 0, 0
+    for place in range(start, stop):
+        p = np.uint64(place)
+        candidate, column = visits.label[p], -1
+        if b < size and block.places[b] == place:
+            candidate, column, b = np.int64(screen.nearest[b]), b, b + 1
+            visits.lower[p] = np.sqrt(bound_on_others(screen, column)) + slots.drift[0]
+            visits.known[p] = screened
+        elif visits.known[p] == slots.used[0] and _has_lead(visits, slots, place):
+            continue
+
+        i, vacated = visits.order[p], _vacated(visits, slots, place)
+        choice = Choice(_NEW, visits.radius**2, np.inf, np.inf)
+        if candidate != _NEW:
+            choice = _consider(choice, slots, visits.points, i, candidate, vacated)
+        for k in range(visits.known[p], slots.used[0]):
+            choice = _consider(choice, slots, visits.points, i, k, vacated)
+        clearance = _clearance(visits, slots, place)
+        if vacated in (_NEW, candidate) and clearance > 0 and choice.cost * visits.stretch**2 < clearance**2:
+            lower = min(visits.lower[p], np.sqrt(choice.others) + slots.drift[0])
+        else:
+            choice = _search(choice, slots, screen, block, visits.points, i, vacated, column, size, screened)
+            lower = np.sqrt(choice.others) + slots.drift[0]
+            searches += column < 0
+
+        slot = _assign(visits, slots, screen, place, choice.slot, vacated)
+        visits.upper[p] = (np.sqrt(choice.distance) if choice.slot != _NEW else 0.0) - slots.path[np.uint64(slot)]
+        visits.lower[p], visits.known[p] = lower, slots.used[0]
+        if searches > _FEW or slots.used[0] == len(slots.count):
+            return place + 1
+    return stop
+
+
+@inline
+def _consider(choice: Choice, slots: Slots, points: Points, i: int, k: int, vacated: int) -> Choice:
+    """Ties go to the lowest slot, and to any cluster before a new one."""
+    cost, distance = price(slots, points, i, k, vacated)
+    if cost < choice.cost or (cost == choice.cost and (choice.slot == _NEW or k < choice.slot)):
+        return Choice(k, cost, distance, min(choice.others, choice.distance))
+    return Choice(choice.slot, choice.cost, choice.distance, min(choice.others, distance))
+
+
+@inner
+def _search(
+    choice: Choice,
+    slots: Slots,
+    screen: Screen,
+    block: Block,
+    points: Points,
+    i: int,
+    vacated: int,
+    column: int,
+    size: int,
+    screened: int,
+) -> Choice:
+    """Go through all slots. If the point has a column in the screen, that spares most of the distances."""
+    ruled_out = np.inf
+    for k in range(slots.used[0]):
+        if k == choice.slot:
+            continue
+        if column >= 0 and k < screened and k != vacated:
+            least = bound(screen, k, column, size)
+            if slots.path[k] != block.paths[k]:
+                least = max(np.sqrt(least) - (slots.path[k] - block.paths[k]) * (1 + 1e-9), 0.0) ** 2
+            if (least if slots.count[k] else revival(slots, k, least)) > choice.cost:
+                ruled_out = min(ruled_out, least)
+                continue
+        choice = _consider(choice, slots, points, i, k, vacated)
+    return Choice(choice.slot, choice.cost, choice.distance, min(choice.others, ruled_out))
+
+
+@inline
+def _assign(visits: Visits, slots: Slots, screen: Screen, place: int, slot: int, vacated: int) -> int:
+    """Give a point its chosen slot. A lone point that would found a cluster again keeps the one that it has."""
+    own, i = visits.label[np.uint64(place)], visits.order[np.uint64(place)]
+    if slot == _NEW:
+        slot = vacated if vacated >= slots.old else found(slots, screen, visits.points, i)
+    k = np.uint64(slot)
+    if slot == vacated or not slots.count[k]:
+        instantiate(slots, screen, slot, visits.points, i, visits.weights[i])
+    if slot != own:
+        visits.label[np.uint64(place)] = slot
+        slots.count[k] += 1
+        slots.stale[k] = True
+        if own != _NEW:
+            slots.count[own] -= 1
+            slots.stale[own] = True
+            if not slots.count[own]:
+                vacate(slots, screen, own)
+    return slot
+
+
+@kernel
+def _collect(visits: Visits, slots: Slots, old: Ints, limit: int) -> tuple[Ints, Ints, Floats, Floats, float]:
+    """What `descend` returns."""
+    index, size = np.empty(slots.used[0], np.int64), 0
+    for k in range(slots.used[0]):
+        index[k] = size
+        size += slots.count[k] > 0
+    size = size if size <= limit else 0
+    labels, rows = np.empty(len(visits.order), np.int64), np.empty(size, np.int64)
+    centers, masses, cost = np.empty((size, slots.home.shape[1])), np.empty(size), 0.0
+    if size:
+        for p in range(len(labels)):
+            labels[visits.order[p]] = index[visits.label[p]]
+        for k in range(slots.used[0]):
+            if slots.count[k]:
+                rows[index[k]], masses[index[k]] = old[k] if k < slots.old else -1, slots.mass[k]
+                for axis in range(centers.shape[1]):
+                    centers[index[k], axis] = slots.center[k, axis]
+                lag = slots.gamma[k] * squared_distance(slots.center, k, slots.home, k)
+                cost += slots.toll[k] + lag if k < slots.old else visits.radius**2
+    return labels, rows, centers, masses, cost

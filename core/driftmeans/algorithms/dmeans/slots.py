@@ -1,0 +1,153 @@
+"""The clusters during one descent, and every way in which they change.
+
+Old clusters take the first slots. A new one takes the next free slot, and a slot is never used twice.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.arrays import Floats, Ints, Mask, Points
+from driftmeans.kernels.compiler import inline, inner, kernel
+from driftmeans.kernels.distance import Screen, hide_center, set_center, squared_distance
+
+
+class Slots(NamedTuple):
+    old: int
+    used: Ints
+    """One number: how many slots are taken."""
+    home: Floats
+    """phi for an old cluster, and its founding point for a new one."""
+    center: Floats
+    """theta. It equals `home` while an old cluster is empty."""
+    gamma: Floats
+    toll: Floats
+    """What an empty cluster charges its first point: Q dt, or infinity for a new one that is gone."""
+    count: Ints
+    mass: Floats
+    """gamma plus the weight of the points, as of the last `recenter`."""
+    stale: Mask
+    sums: Floats
+    path: Floats
+    """How far each centre has travelled in all."""
+    path_before: Floats
+    """`path` at the start of this pass."""
+    drift: Floats
+    """Two numbers: the longest way of any centre in each earlier pass, summed; and the longest in this one."""
+
+
+@kernel
+def new_slots(screen: Screen, centers: Floats, rows: Ints, gammas: Floats, tolls: Floats) -> Slots:
+    """As many slots as the screen has room for, with the given rows in the first ones, all empty."""
+    shape, capacity = screen.centers.shape, len(screen.centers)
+    slots = Slots(
+        len(rows),
+        np.full(1, len(rows)),
+        np.empty(shape),
+        np.empty(shape),
+        np.empty(capacity),
+        np.empty(capacity),
+        np.empty(capacity, np.int64),
+        np.empty(capacity),
+        np.empty(capacity, np.bool_),
+        np.empty(shape),
+        np.empty(capacity),
+        np.empty(capacity),
+        np.zeros(2),
+    )
+    for k in range(len(rows)):
+        _open(slots, screen, k, centers, rows[k], gammas[rows[k]], tolls[rows[k]])
+    return slots
+
+
+@inner
+def _open(slots: Slots, screen: Screen, k: int, source: Points, i: int, gamma: float, toll: float) -> None:
+    for axis in range(source.shape[1]):
+        slots.home[k, axis] = slots.center[k, axis] = source[i, axis]
+    slots.gamma[k], slots.toll[k], slots.count[k], slots.stale[k] = gamma, toll, 0, False
+    slots.path[k] = slots.path_before[k] = 0.0
+    set_center(screen, slots.center, k)
+
+
+@inline
+def price(slots: Slots, points: Points, i: int, k: int, vacated: int) -> tuple[float, float]:
+    """Equation 14: what cluster k costs point i, and their squared distance. `vacated` counts as empty."""
+    if slots.count[np.uint64(k)] and k != vacated:
+        distance = squared_distance(points, i, slots.center, k)
+        return distance, distance
+    if k >= slots.old:
+        return np.inf, np.inf
+    distance = squared_distance(points, i, slots.home, k)
+    return revival(slots, k, distance), distance
+
+
+@inline
+def revival(slots: Slots, k: int, distance: float) -> float:
+    return float(slots.toll[k] + slots.gamma[k] / (slots.gamma[k] + 1) * distance)
+
+
+@inner
+def found(slots: Slots, screen: Screen, points: Points, i: int) -> int:
+    """Open a new cluster at point i."""
+    k = int(slots.used[0])
+    slots.used[0] += 1
+    _open(slots, screen, k, points, i, 0.0, np.inf)
+    return k
+
+
+@inner
+def instantiate(slots: Slots, screen: Screen, k: int, points: Points, i: int, weight: float) -> None:
+    """Equation 15 for a cluster whose only point is i."""
+    for axis in range(points.shape[1]):
+        if k >= slots.old:
+            slots.home[k, axis] = points[i, axis]
+        slots.sums[k, axis] = weight * (points[i, axis] - slots.home[k, axis])
+    _move(slots, screen, k, slots.gamma[k] + weight)
+
+
+@inner
+def vacate(slots: Slots, screen: Screen, k: int) -> None:
+    """A cluster has lost its last point. An old one returns to its old centre, and a new one is gone."""
+    if k < slots.old:
+        slots.sums[k, :] = 0.0
+        _move(slots, screen, k, 1.0)
+    else:
+        hide_center(screen, k)
+
+
+@inner
+def recenter(slots: Slots, screen: Screen, points: Points, weights: Floats, order: Ints, labels: Ints) -> None:
+    """Equation 15 for each cluster that gained or lost a point, which ends a pass.
+
+    Sums are of offsets from `home`, and start afresh, so neither a far origin nor many passes cost precision.
+    """
+    for k in range(slots.used[0]):
+        if slots.stale[k]:
+            slots.sums[k, :] = 0.0
+            slots.mass[k] = slots.gamma[k]
+    for p in range(len(order)):
+        label, i = np.uint64(labels[p]), np.uint64(order[p])
+        if slots.stale[label]:
+            weight = weights[i]
+            slots.mass[label] += weight
+            for axis in range(points.shape[1]):
+                slots.sums[label, axis] += weight * (points[i, axis] - slots.home[label, axis])
+    for k in range(slots.used[0]):
+        if slots.stale[k] and slots.count[k]:
+            _move(slots, screen, k, slots.mass[k])
+        slots.stale[k], slots.path_before[k] = False, slots.path[k]
+    slots.drift[0], slots.drift[1] = slots.drift[0] + slots.drift[1], 0.0
+
+
+@inner
+def _move(slots: Slots, screen: Screen, k: int, mass: float) -> None:
+    """Put a centre at home + sums / mass, and record how far it went."""
+    for axis in range(slots.home.shape[1]):
+        slots.sums[k, axis] = slots.home[k, axis] + slots.sums[k, axis] / mass
+    distance = squared_distance(slots.sums, k, slots.center, k)
+    if distance:
+        for axis in range(slots.home.shape[1]):
+            slots.center[k, axis] = slots.sums[k, axis]
+        slots.path[k] += np.sqrt(distance)
+        slots.drift[1] = max(slots.drift[1], slots.path[k] - slots.path_before[k])
+        set_center(screen, slots.center, k)

@@ -1,0 +1,64 @@
+"""What an algorithm is given, and what it must give back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from driftmeans.arrays import Arrays, Floats, Ints, Layout, Mask
+from driftmeans.batch import Batch
+from driftmeans.config import Config
+from driftmeans.table import Table
+
+C = TypeVar("C", bound=Config)
+
+
+class Context(NamedTuple):
+    """A checked batch and the stream that it meets. An algorithm writes to none of it."""
+
+    batch: Batch
+    clusters: Table
+    learned: Arrays
+    ages: Floats
+    """Steps since each row of `clusters` last got a point."""
+    elapsed: float
+    """Steps since the batch before."""
+    seq: int
+    """With the config's seed, the only source of randomness."""
+    max_clusters: int
+    """A batch that needs more raises `ClusterLimitError`."""
+
+
+class Step(NamedTuple):
+    """The clusters that got points. Ids, totals, statuses and events are not the algorithm's concern."""
+
+    labels: Ints
+    """For each point, an index into `rows`."""
+    rows: Ints
+    """For each cluster, its row in the table, or -1 if it is new."""
+    values: Arrays
+    """For each cluster, the algorithm's columns."""
+    expired: Mask
+    """For each row of the table, whether it dies now. None of these is in `rows`."""
+    scores: Floats | None
+    learned: Arrays | None = None
+
+
+@dataclass(frozen=True)
+class Algorithm(Generic[C]):
+    """Pure functions, and the shapes of the state that they keep."""
+
+    config: type[C]
+    example: Mapping[str, Any]
+    """A working config, for the API's documentation and for warming the kernels."""
+    columns: Callable[[int], Layout]
+    """Its values for each cluster, given the dimensions. One of them is `center`."""
+    positive: tuple[str, ...]
+    """The columns that must be above zero in a stored state."""
+    step: Callable[[C, Context, bool], Step]
+    """Cluster a batch of at least one point, with scores if the flag is set."""
+    expired: Callable[[C, Context], Mask]
+    """The rows that are too old to get points."""
+    predict: Callable[[C, Context], tuple[Ints, Floats]]
+    """Each point's best row, and a score that is above 1 if it would start a cluster instead."""
+    learned: Callable[[int], Layout] = lambda dimensions: {}
+    """Its values for the stream as a whole, given the dimensions."""

@@ -1,0 +1,24 @@
+"""Names for array types."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Points = NDArray[np.floating[Any]]
+"""Shape (points, dimensions), float32 or float64, C-contiguous and read-only."""
+Arrays = dict[str, Array]
+Layout = dict[str, tuple[type[np.generic], tuple[int, ...]]]
+"""The dtype and shape of each of some named arrays."""
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot be written. Kernels then compile once for a dtype, whoever owns the memory."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

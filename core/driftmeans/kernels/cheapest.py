@@ -1,0 +1,69 @@
+"""Searches over fixed centres, where centre k costs a point `tolls[k] + rates[k] * squared distance`."""
+
+import numpy as np
+
+from driftmeans.arrays import Floats, Ints, Mask, Points
+from driftmeans.kernels.compiler import inner, kernel
+from driftmeans.kernels.distance import (
+    BLOCK,
+    Screen,
+    bound,
+    bound_on_others,
+    measure,
+    new_screen,
+    set_center,
+    squared_distance,
+)
+
+FEW_POINTS = 6
+"""Up to this many points, direct distances are quicker than copying the centres into a screen."""
+
+
+@kernel
+def within_reach(points: Points, centers: Floats, tolls: Floats, rates: Floats, limit: float) -> Mask:
+    """The centres that cost some point no more than `limit`. For a few points: it screens nothing."""
+    reached = np.zeros(len(centers), np.bool_)
+    for k in range(len(centers)):
+        for i in range(len(points)):
+            reached[k] |= tolls[k] + rates[k] * squared_distance(points, i, centers, k) <= limit
+    return reached
+
+
+@kernel
+def cheapest(points: Points, centers: Floats, tolls: Floats, rates: Floats, unit: float) -> tuple[Ints, Floats]:
+    """Each point's cheapest centre and its cost. `unit` is a typical distance. Ties go to the first."""
+    choices, costs = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
+    if len(points) <= FEW_POINTS:
+        for k in range(len(centers)):
+            for i in range(len(points)):
+                cost = tolls[k] + rates[k] * squared_distance(points, i, centers, k)
+                if cost < costs[i]:
+                    choices[i], costs[i] = k, cost
+        return choices, costs
+    screen = new_screen(points, len(points) // 2, unit, len(centers))
+    for k in range(len(centers)):
+        set_center(screen, centers, k)
+    for start in range(0, len(points), BLOCK):
+        rows = np.arange(start, min(start + BLOCK, len(points)))
+        measure(screen, points, rows, len(centers))
+        _choose(screen, points, rows, centers, tolls, rates, choices, costs)
+    return choices, costs
+
+
+@inner
+def _choose(
+    screen: Screen, points: Points, rows: Ints, centers: Floats, tolls: Floats, rates: Floats, choices: Ints, costs: Floats
+) -> None:
+    least_toll = least_rate = np.inf
+    for k in range(len(centers)):
+        least_toll, least_rate = min(least_toll, tolls[k]), min(least_rate, rates[k])
+    for b in range(len(rows)):
+        i, choice = rows[b], np.int64(screen.nearest[b])
+        best = tolls[choice] + rates[choice] * squared_distance(points, i, centers, choice)
+        if best >= least_toll + least_rate * bound_on_others(screen, b):
+            for k in range(len(centers)):
+                if tolls[k] + rates[k] * bound(screen, k, b, len(rows)) <= best:
+                    cost = tolls[k] + rates[k] * squared_distance(points, i, centers, k)
+                    if cost < best or (cost == best and k < choice):
+                        choice, best = np.int64(k), cost
+        choices[i], costs[i] = choice, best

@@ -1,0 +1,142 @@
+"""Exact squared distances, and a screen that bounds a block of them from below in one BLAS call.
+
+The screen only ever rules centres out. Whatever decides a label is computed directly, in float64, so labels
+depend neither on the BLAS library nor on how far the data lie from the origin.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.arrays import Array, Floats, Ints, Points, Singles
+from driftmeans.kernels.compiler import inline, inner, kernel, reduction
+
+BLOCK = 248
+"""Points screened at a time. Not a power of two, so that a column does not fall into one cache set."""
+_CLIP = 1e15
+"""Keeps squares within float32. Clipping can only shorten a distance, so the bounds stay true."""
+_FAR = np.float32(3e38)
+
+
+@reduction
+def squared_distance(a: Array, i: int, b: Array, j: int) -> float:
+    """Between row i of a and row j of b."""
+    total = 0.0
+    for axis in range(a.shape[1]):
+        gap = np.float64(a[np.uint64(i), axis]) - b[np.uint64(j), axis]
+        total += gap * gap
+    return total
+
+
+class Screen(NamedTuple):
+    """float32 copies of the centres and of a block of points, moved to `origin` and measured in `unit`."""
+
+    origin: Floats
+    unit: float
+    centers: Singles
+    center_norms: Singles
+    points: Singles
+    point_norms: Singles
+    products: Singles
+    """Flat: the entry for centre k and point b of a block of m points is at k * m + b."""
+    nearest: Array
+    first: Singles
+    second: Singles
+
+
+@kernel
+def new_screen(points: Points, sample: int, unit: float, capacity: int) -> Screen:
+    """A screen for up to `capacity` centres. It is sharpest near the row `sample` of the points."""
+    block, dimensions = min(BLOCK, len(points)), points.shape[1]
+    return Screen(
+        points[sample].astype(np.float64),
+        unit,
+        np.empty((capacity, dimensions), np.float32),
+        np.empty(capacity, np.float32),
+        np.empty((block, dimensions), np.float32),
+        np.empty(block, np.float32),
+        np.empty(capacity * block, np.float32),
+        np.empty(block, np.int32),
+        np.empty(block, np.float32),
+        np.empty(block, np.float32),
+    )
+
+
+@reduction
+def _convert(screen: Screen, source: Array, i: int, target: Singles, j: int, factor: float) -> float:
+    """Copy a row, times `factor`. Returns its squared norm, less all that float32 could get wrong."""
+    scale, norm = 1 / screen.unit, np.float32(0)
+    for axis in range(source.shape[1]):
+        exact = (source[np.uint64(i), axis] - screen.origin[axis]) * scale
+        value = np.float32(exact)
+        value = value if value < np.float32(_CLIP) else np.float32(_CLIP)
+        value = value if value > np.float32(-_CLIP) else np.float32(-_CLIP)
+        target[np.uint64(j), axis] = value * np.float32(factor)
+        norm += value * value
+    return float(norm) * (1 - (source.shape[1] + 16) * 2.0**-22) - 1e-30
+
+
+@inner
+def set_center(screen: Screen, centers: Floats, k: int) -> None:
+    screen.center_norms[k] = _convert(screen, centers, k, screen.centers, k, -2.0)
+
+
+@inline
+def hide_center(screen: Screen, k: int) -> None:
+    screen.centers[k, :] = 0
+    screen.center_norms[k] = _FAR
+
+
+@kernel
+def measure(screen: Screen, points: Points, rows: Ints, centers: int) -> None:
+    """Screen a block of rows against the first centres, and find the nearest of those to each."""
+    size = len(rows)
+    _load(screen, points, rows)
+    products = screen.products[: centers * size].reshape((centers, size))
+    if centers:
+        np.dot(screen.centers[:centers], screen.points[:size].T, products)
+    _rank(products, screen.center_norms, screen.nearest, screen.first, screen.second)
+
+
+@inner
+def _load(screen: Screen, points: Points, rows: Ints) -> None:
+    for b in range(len(rows)):
+        screen.point_norms[b] = _convert(screen, points, rows[b], screen.points, b, 1.0)
+
+
+@inner
+def _rank(products: Singles, norms: Singles, nearest: Array, first: Singles, second: Singles) -> None:
+    """The inner loop runs across points and has no branch, so that it vectorises at any width."""
+    centers, size = products.shape
+    for b in range(size):
+        nearest[b], first[b], second[b] = -1, _FAR, _FAR
+    for k in range(centers):
+        norm = norms[k]
+        for b in range(size):
+            value, best, runner_up, index = products[k, b] + norm, first[b], second[b], nearest[b]
+            loser = value if value > best else best
+            second[b] = loser if loser < runner_up else runner_up
+            first[b] = value if value < best else best
+            nearest[b] = np.int32(k) if value < best else index
+
+
+@inline
+def bound(screen: Screen, k: int, b: int, size: int) -> float:
+    """At most the squared distance from centre k to point b of the block of `size` points."""
+    value = float(screen.products[np.uint64(k * size + b)]) + screen.center_norms[np.uint64(k)]
+    return max(value + screen.point_norms[np.uint64(b)], 0.0) * screen.unit**2
+
+
+@inline
+def bound_on_others(screen: Screen, b: int) -> float:
+    """At most the squared distance from point b of the block to any centre but its nearest."""
+    return max(float(screen.second[np.uint64(b)]) + screen.point_norms[np.uint64(b)], 0.0) * screen.unit**2
+
+
+@kernel
+def distances_to(points: Points, centers: Floats, labels: Ints) -> Floats:
+    """Each point's squared distance to its own centre."""
+    distances = np.empty(len(points))
+    for i in range(len(points)):
+        distances[i] = squared_distance(points, i, centers, labels[i])
+    return distances

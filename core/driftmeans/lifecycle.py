@@ -1,0 +1,74 @@
+"""Ids, statuses and events: what a step means for the clusters, whichever algorithm made it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.algorithms.interface import Context, Step
+from driftmeans.arrays import Arrays, Ints
+from driftmeans.clock import ROUNDING
+from driftmeans.kernels.counting import tally
+from driftmeans.results import Event
+from driftmeans.state import ACTIVE, DORMANT, TENTATIVE, State
+
+
+class Outcome(NamedTuple):
+    """`rows`, `values` and `sizes` have an entry for each cluster of the step, in the step's order."""
+
+    rows: Ints
+    values: Arrays
+    sizes: Ints
+    dormant: Ints
+    removed: Ints
+    events: list[Event]
+    next_id: int
+
+
+def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
+    """Name the new clusters, bring the old ones up to date, and retire those that are gone."""
+    table, known = state.clusters, len(state.clusters)
+    sizes, weights, firsts = tally(step.labels, context.batch.weights, len(step.rows))
+    old = np.flatnonzero(step.rows >= 0)
+    new = np.flatnonzero(step.rows < 0)
+    new = new[np.argsort(firsts[new], kind="stable")]  # ids follow the order of the input
+
+    rows = step.rows.copy()
+    rows[new] = np.arange(known, known + len(new))
+    ids = np.empty(len(rows), np.int64)
+    ids[old] = table["id"][rows[old]]
+    ids[new] = np.arange(state.position.next_id, state.position.next_id + len(new))
+    totals, first_seen, before = weights, np.full(len(rows), time), np.full(len(rows), TENTATIVE, np.uint8)
+    totals[old] += table["total"][rows[old]]
+    first_seen[old] = table["first_seen"][rows[old]]
+    before[old] = table["status"][rows[old]]
+    status = np.where((before != TENTATIVE) | (totals >= state.config.min_size), ACTIVE, TENTATIVE)
+
+    absent = ~step.expired
+    absent[rows[old]] = False
+    dead = np.flatnonzero(step.expired)
+    excess = known - len(dead) + len(new) - context.max_clusters
+    if excess > 0:
+        idle = np.flatnonzero(absent)
+        evicted = idle[np.lexsort((table["id"][idle], table["last_seen"][idle]))[:excess]]
+        absent[evicted] = False
+        dead = np.concatenate([dead, evicted])
+    dormant = np.flatnonzero(absent & (table["status"] == ACTIVE) & (context.ages >= 1 - ROUNDING))
+
+    events = [
+        *(Event("died", id) for id in _sorted(table["id"][dead[table["status"][dead] != TENTATIVE]])),
+        *(Event("dormant", id) for id in _sorted(table["id"][dormant])),
+        *(Event("revived", id) for id in _sorted(ids[before == DORMANT])),
+        *(Event("born", id) for id in _sorted(ids[(before == TENTATIVE) & (status == ACTIVE)])),
+    ]
+    values = step.values | {
+        "id": ids,
+        "status": status.astype(np.uint8),
+        "total": totals,
+        "first_seen": first_seen,
+        "last_seen": np.full(len(rows), time),
+    }
+    return Outcome(rows, values, sizes, dormant, dead, events, state.position.next_id + len(new))
+
+
+def _sorted(ids: Ints) -> list[int]:
+    return sorted(ids.tolist())

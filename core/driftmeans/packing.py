@@ -1,0 +1,59 @@
+"""The container for all stored bytes: a JSON header and named arrays, with a version and a checksum.
+
+    "DMNS" | version: u16 | header length: u32 | header | each array in C order | CRC-32 of all that: u32
+
+Everything is little-endian, and nothing is ever pickled.
+"""
+
+import math
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+import orjson
+
+from driftmeans.arrays import Arrays
+from driftmeans.errors import FormatError
+
+VERSION = 1
+_MAGIC = b"DMNS"
+_PREFIX = struct.Struct("<4sHI")
+_CHECKSUM = struct.Struct("<I")
+_DTYPES = {code: np.dtype(code) for code in ("<f8", "<f4", "<i8", "|u1")}
+
+
+def pack(header: dict[str, Any], arrays: Arrays) -> bytes:
+    index = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
+    text = orjson.dumps({**header, "arrays": index})
+    parts: list[Any] = [_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *map(np.ascontiguousarray, arrays.values())]
+    checksum = 0
+    for part in parts:
+        checksum = zlib.crc32(part, checksum)
+    return b"".join([*parts, _CHECKSUM.pack(checksum)])
+
+
+def unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:
+    """The header and fresh copies of the arrays."""
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise FormatError(f"a stored state is bytes, not {type(data).__name__}")
+    if len(data) < _PREFIX.size + _CHECKSUM.size or data[:4] != _MAGIC:
+        raise FormatError("these bytes are not a driftmeans state")
+    _, version, length = _PREFIX.unpack_from(data)
+    if version > VERSION:
+        raise FormatError(f"this state has format version {version}, newer than {VERSION}: upgrade driftmeans")
+    body = memoryview(data)[: -_CHECKSUM.size]
+    if _CHECKSUM.unpack_from(data, len(body)) != (zlib.crc32(body),):
+        raise FormatError("this state is damaged or cut short: its checksum does not match")
+    offset, arrays = _PREFIX.size + length, {}
+    try:
+        header = orjson.loads(body[_PREFIX.size : offset])
+        for name, code, shape in header.pop("arrays"):
+            array = np.frombuffer(body, _DTYPES[code], math.prod(shape), offset)
+            arrays[name] = array.reshape(shape).copy()
+            offset += array.nbytes
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+        raise FormatError(f"this state's header does not describe its contents: {error}") from None
+    if offset != len(body):
+        raise FormatError("this state's header does not describe all of its contents")
+    return header, arrays

@@ -1,0 +1,66 @@
+"""What a tracker answers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from driftmeans.arrays import Floats, Ints
+
+EventType = Literal["born", "dormant", "revived", "died", "merged", "split"]
+Status = Literal["tentative", "active", "dormant"]
+
+
+@dataclass(slots=True, eq=False)
+class Cluster:
+    """A cluster that got `size` points of a batch. `total` is the weight of all its points so far."""
+
+    id: int
+    size: int
+    total: float
+    center: Floats
+
+
+@dataclass(slots=True, eq=False)
+class ClusterInfo:
+    """A live cluster. `first_seen` and `last_seen` are on the stream's clock."""
+
+    id: int
+    status: Status
+    center: Floats
+    total: float
+    first_seen: float
+    last_seen: float
+
+
+@dataclass(slots=True, frozen=True)
+class Event:
+    """A turn in a cluster's life. `into` comes with `merged`, and `parent` with `split`."""
+
+    type: EventType
+    cluster: int
+    into: int | None = None
+    parent: int | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Result:
+    """A clustered batch.
+
+    `labels` has a cluster id for each point, in input order, and `clusters` those clusters, by id.
+    `late` marks a batch from before the stream's clock. `scores` is None unless it was asked for.
+    """
+
+    seq: int
+    time: float
+    late: bool
+    labels: Ints
+    clusters: list[Cluster]
+    events: list[Event]
+    scores: Floats | None
+
+
+@dataclass(slots=True, eq=False)
+class Prediction:
+    """For each point, its cluster's id or -1, and a score that is above 1 just where the label is -1."""
+
+    labels: Ints
+    scores: Floats

@@ -1,0 +1,83 @@
+"""States and changes as bytes. A state may come from anywhere, so it is checked before kernels see it."""
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from driftmeans.algorithms import algorithm_for, parse_config
+from driftmeans.arrays import Arrays, Layout
+from driftmeans.errors import FormatError
+from driftmeans.packing import pack, unpack
+from driftmeans.state import STATUSES, Change, Position, State, cluster_layout
+from driftmeans.table import Table
+
+_POSITION = TypeAdapter(Position)
+
+
+def dump_state(state: State) -> bytes:
+    header = {"config": state.config.as_dict(), "position": state.position._asdict(), "max_clusters": state.max_clusters}
+    return pack(header, _under("clusters", state.clusters.columns) | _under("learned", state.learned))
+
+
+def load_state(data: bytes) -> State:
+    header, arrays = unpack(data)
+    _require(isinstance(header.get("config"), dict), "it has no config")
+    config = parse_config(header["config"])
+    try:
+        position = _POSITION.validate_python(header.get("position"))
+    except ValidationError:
+        raise FormatError("this state is not valid: its position is unreadable") from None
+    columns, learned = _within("clusters", arrays), _within("learned", arrays)
+    _require(all(0 <= n < 2**53 for n in (position.seq, position.next_id, position.dimensions)), "bad position")
+    size = columns["id"].size if "id" in columns else 0
+    _check_layout(columns, cluster_layout(config, position.dimensions), (size,))
+    _check_layout(learned, algorithm_for(config).learned(position.dimensions) if position.dimensions else {}, ())
+    ids = columns["id"]
+    _require(len(np.unique(ids)) == size and ((ids >= 0) & (ids < position.next_id)).all(), "bad cluster ids")
+    _require((columns["status"] < len(STATUSES)).all(), "unknown status")
+    _require(not size or (position.time is not None and columns["last_seen"].max() <= position.time), "bad times")
+    for name in ("total", *algorithm_for(config).positive):
+        _require((columns[name] > 0).all(), f"{name} must be positive")
+    max_clusters = header.get("max_clusters", 0)
+    _require(type(max_clusters) is int and 1 <= max_clusters <= 10**9, "bad cluster limit")
+    return State(config, position, Table(columns), learned, max_clusters)
+
+
+def dump_change(change: Change) -> bytes:
+    rows: Arrays = {"rows": change.rows, "dormant": change.dormant, "removed": change.removed}
+    arrays = rows | _under("clusters", change.values) | _under("learned", change.learned)
+    return pack({"position": change.position._asdict()}, arrays)
+
+
+def load_change(data: bytes) -> Change:
+    """Read what `dump_change` wrote. Changes never come from users, so the checksum is the only check."""
+    header, arrays = unpack(data)
+    return Change(
+        Position(**header["position"]),
+        arrays["rows"],
+        _within("clusters", arrays),
+        arrays["dormant"],
+        arrays["removed"],
+        _within("learned", arrays),
+    )
+
+
+def _under(group: str, arrays: Arrays) -> Arrays:
+    return {f"{group}.{name}": array for name, array in arrays.items()}
+
+
+def _within(group: str, arrays: Arrays) -> Arrays:
+    prefix = f"{group}."
+    return {name[len(prefix) :]: array for name, array in arrays.items() if str(name).startswith(prefix)}
+
+
+def _check_layout(arrays: Arrays, layout: Layout, leading: tuple[int, ...]) -> None:
+    _require(arrays.keys() == layout.keys(), f"it holds {sorted(arrays)} in place of {sorted(layout)}")
+    for name, (dtype, shape) in layout.items():
+        array = arrays[name]
+        _require(array.dtype == dtype and array.shape == leading + shape, f"{name} has the wrong type or shape")
+        _require(np.isfinite(array).all(), f"{name} is not finite")
+
+
+def _require(condition: object, fault: str) -> None:
+    if not condition:
+        raise FormatError(f"this state is not valid: {fault}")

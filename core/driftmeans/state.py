@@ -1,0 +1,80 @@
+"""All that a stream knows, and the change that one batch makes to it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.algorithms import algorithm_for
+from driftmeans.arrays import Arrays, Ints, Layout
+from driftmeans.config import Config
+from driftmeans.results import Status
+from driftmeans.table import Table
+
+MAX_CLUSTERS = 20_000
+STATUSES: tuple[Status, ...] = ("tentative", "active", "dormant")
+TENTATIVE, ACTIVE, DORMANT = range(3)
+
+
+class Position(NamedTuple):
+    """How far a stream has come. `dimensions` is 0 until the first point, `time` None until the first batch."""
+
+    seq: int = 0
+    time: float | None = None
+    next_id: int = 0
+    dimensions: int = 0
+
+
+class Change(NamedTuple):
+    """What takes a state to the next `seq`. It holds only the clusters that changed.
+
+    Row numbers refer to the table before the change, with new rows added at its end.
+    """
+
+    position: Position
+    rows: Ints
+    values: Arrays
+    dormant: Ints
+    removed: Ints
+    learned: Arrays
+
+
+@dataclass(slots=True)
+class State:
+    """A stream. Only `apply` changes it, so whatever fails before that leaves it as it was."""
+
+    config: Config
+    position: Position
+    clusters: Table
+    learned: Arrays
+    max_clusters: int
+
+    @classmethod
+    def new(cls, config: Config, max_clusters: int = MAX_CLUSTERS) -> "State":
+        return cls(config, Position(), Table.empty(cluster_layout(config, 0)), {}, max_clusters)
+
+    def apply(self, change: Change) -> None:
+        if change.position.dimensions != self.position.dimensions:
+            self.clusters = Table.empty(cluster_layout(self.config, change.position.dimensions))
+        if len(change.rows):
+            self.clusters.write(change.rows, change.values)
+        self.clusters["status"][change.dormant] = DORMANT
+        self.clusters.remove(change.removed)
+        self.learned = self.learned | change.learned
+        self.position = change.position
+
+    @property
+    def nbytes(self) -> int:
+        return self.clusters.nbytes + sum(array.nbytes for array in self.learned.values())
+
+
+def cluster_layout(config: Config, dimensions: int) -> Layout:
+    """The columns that all algorithms share, and those of the config's own."""
+    return {
+        "id": (np.int64, ()),
+        "status": (np.uint8, ()),
+        "total": (np.float64, ()),
+        "first_seen": (np.float64, ()),
+        "last_seen": (np.float64, ()),
+        **algorithm_for(config).columns(dimensions),
+    }

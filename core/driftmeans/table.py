@@ -1,0 +1,58 @@
+"""Named columns with a row for each cluster."""
+
+import numpy as np
+
+from driftmeans.arrays import Array, Arrays, Ints, Layout
+
+
+class Table:
+    """Rows are written, added and removed in place, at a cost that does not depend on the other rows.
+
+    Rows are in no particular order, but the same edits always give the same order.
+    """
+
+    def __init__(self, columns: Arrays) -> None:
+        self._columns = columns
+        self._size = len(columns["id"])
+
+    @classmethod
+    def empty(cls, layout: Layout) -> "Table":
+        return cls({name: np.empty((0, *shape), dtype) for name, (dtype, shape) in layout.items()})
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, name: str) -> Array:
+        return self._columns[name][: self._size]
+
+    @property
+    def columns(self) -> Arrays:
+        return {name: self[name] for name in self._columns}
+
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in self.columns.values())
+
+    def write(self, rows: Ints, values: Arrays) -> None:
+        """Set whole rows. Rows past the end, which must leave no hole, are added."""
+        size = max(self._size, int(rows.max(initial=-1)) + 1)
+        if size > len(self._columns["id"]):
+            for name, column in self.columns.items():
+                self._columns[name] = np.empty((size + size // 4, *column.shape[1:]), column.dtype)
+                self._columns[name][: self._size] = column
+        self._size = size
+        for name, column in self._columns.items():
+            column[rows] = values[name]
+
+    def remove(self, rows: Ints) -> None:
+        """Remove distinct rows, and fill their places from the end."""
+        if not len(rows):
+            return
+        size = self._size - len(rows)
+        holes = np.sort(rows[rows < size])
+        stays = np.ones(len(rows), dtype=bool)
+        stays[rows[rows >= size] - size] = False
+        movers = size + np.flatnonzero(stays)
+        for column in self._columns.values():
+            column[holes] = column[movers]
+        self._size = size
