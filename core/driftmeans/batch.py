@@ -51,10 +51,9 @@ def as_points(points: object, first_row: int = 0, width: int | None = None) -> P
         rows = _as_list(points if array is None else array, "points")
         array = _from_rows(rows, first_row, width)
     if array.dtype.type is np.float32 or array.dtype.type is np.float16:
-        array = np.require(array, np.float32, "CAE")
+        array = _plain(array, np.float32)
     else:
-        with np.errstate(over="ignore"):
-            array = np.require(array, np.float64, "CAE")
+        array = _plain(array, np.float64)
     if len(array) and not array.shape[1]:
         raise InputError(f"points: row {first_row} is empty")
     if array.size and not (float(array.min()) >= -LARGEST and float(array.max()) <= LARGEST):
@@ -63,10 +62,17 @@ def as_points(points: object, first_row: int = 0, width: int | None = None) -> P
     return read_only(array)
 
 
+def _plain(array: Array, dtype: type) -> Array:
+    """Contiguous, aligned, and in this machine's byte order."""
+    if array.dtype.itemsize > 8:
+        array = np.clip(array, -1e300, 1e300)  # an extended float could overflow in the cast
+    return np.require(array, dtype, ("C", "A", "E"))
+
+
 def _as_array(value: object, name: str) -> Array | None:
     """The array behind anything that has one, such as a data frame."""
-    if np.ma.is_masked(value):
-        raise InputError(f"{name}: row {np.argwhere(np.ma.getmaskarray(value))[0, 0]} has a masked value")  # type: ignore[arg-type]
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise InputError(f"{name}: row {np.argwhere(np.ma.getmaskarray(value))[0, 0]} has a masked value")
     array = np.asarray(value) if hasattr(value, "__array__") else None
     if array is not None and array.dtype.kind in "mM":
         raise InputError(f"{name} holds {array.dtype} values: convert them to numbers")
@@ -82,7 +88,7 @@ def _as_list(value: object, name: str) -> Sequence[Any]:
 
 
 def _is_number(kind: type) -> bool:
-    return issubclass(kind, Real | Decimal) and kind is not bool
+    return kind is not bool and issubclass(kind, Real | Decimal)
 
 
 def _from_rows(rows: Sequence[Any], first_row: int, width: int | None) -> Array:
@@ -128,14 +134,12 @@ def _not_finite(place: str, value: object) -> str:
 def _as_weights(weights: object, size: int) -> Floats:
     if weights is None:
         return read_only(np.ones(size))
-    array = np.require(_as_numbers(weights, "weights", ": row"), np.float64, "CAE")
+    array = _plain(_as_numbers(weights, "weights", ": row"), np.float64)
     _check_length("weights", len(array), size)
     good = (array >= LIGHTEST) & (array <= HEAVIEST)
     if not good.all():
         row = good.argmin()
-        raise InputError(
-            f"weights: row {row} is {array[row]}, but must be positive, from {LIGHTEST:g} to {HEAVIEST:g}"
-        )
+        raise InputError(f"weights: row {row} is {array[row]}, but must be positive, from {LIGHTEST:g} to {HEAVIEST:g}")
     return read_only(array)
 
 

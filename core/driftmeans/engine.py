@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from driftmeans.algorithms import algorithm_for, parse_config
-from driftmeans.algorithms import ALGORITHMS
+from driftmeans.algorithms import ALGORITHMS, algorithm_for, parse_config
 from driftmeans.algorithms.interface import Context, Step
 from driftmeans.arrays import Ints
 from driftmeans.batch import Batch, make_batch
@@ -13,7 +12,6 @@ from driftmeans.lifecycle import settle
 from driftmeans.results import Cluster, ClusterInfo, Prediction, Result
 from driftmeans.state import STATUSES, Change, Position, State, cluster_layout
 from driftmeans.table import Table
-
 
 
 def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, Result]:
@@ -46,6 +44,14 @@ def predict(state: State, batch: Batch) -> Prediction:
         return Prediction(np.full(size, -1, np.int64), np.full(size, np.inf))
     rows, scores = algorithm_for(state.config).predict(state.config, context)
     return Prediction(np.where(scores <= 1, state.clusters["id"][rows], -1), scores)
+
+
+def is_quick(state: State, batch: Batch) -> bool:
+    """Whether `plan` or `predict` will take no more than about a millisecond."""
+    size, dimensions = batch.points.shape
+    pairs = (size + 1) * (len(state.clusters) + size)  # at worst, every point founds a cluster
+    work: float = pairs * (max(dimensions, state.position.dimensions) + 16)
+    return work * algorithm_for(state.config).effort(state.config) < 1e6
 
 
 def describe(state: State, rows: Ints | None = None) -> list[ClusterInfo]:

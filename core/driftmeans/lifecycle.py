@@ -60,7 +60,8 @@ def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
         *(Event("revived", id) for id in _sorted(ids[before == DORMANT])),
         *(Event("born", id) for id in _sorted(ids[(before == TENTATIVE) & (status == ACTIVE)])),
     ]
-    values = step.values | {
+    values: Arrays = {
+        **step.values,
         "id": ids,
         "status": status.astype(np.uint8),
         "total": totals,

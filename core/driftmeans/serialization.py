@@ -14,7 +14,11 @@ _POSITION = TypeAdapter(Position)
 
 
 def dump_state(state: State) -> bytes:
-    header = {"config": state.config.as_dict(), "position": state.position._asdict(), "max_clusters": state.max_clusters}
+    header = {
+        "config": state.config.as_dict(),
+        "position": state.position._asdict(),
+        "max_clusters": state.max_clusters,
+    }
     return pack(header, _under("clusters", state.clusters.columns) | _under("learned", state.learned))
 
 

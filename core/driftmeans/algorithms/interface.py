@@ -60,5 +60,7 @@ class Algorithm(Generic[C]):
     """The rows that are too old to get points."""
     predict: Callable[[C, Context], tuple[Ints, Floats]]
     """Each point's best row, and a score that is above 1 if it would start a cluster instead."""
+    effort: Callable[[C], float]
+    """About how many times as long a step takes as one D-Means descent."""
     learned: Callable[[int], Layout] = lambda dimensions: {}
     """Its values for the stream as a whole, given the dimensions."""

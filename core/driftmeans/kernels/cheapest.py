@@ -3,7 +3,7 @@
 import numpy as np
 
 from driftmeans.arrays import Floats, Ints, Mask, Points
-from driftmeans.kernels.compiler import inner, kernel
+from driftmeans.kernels.compiler import as_index, inner, kernel
 from driftmeans.kernels.distance import (
     BLOCK,
     Screen,
@@ -52,18 +52,25 @@ def cheapest(points: Points, centers: Floats, tolls: Floats, rates: Floats, unit
 
 @inner
 def _choose(
-    screen: Screen, points: Points, rows: Ints, centers: Floats, tolls: Floats, rates: Floats, choices: Ints, costs: Floats
+    screen: Screen,
+    points: Points,
+    rows: Ints,
+    centers: Floats,
+    tolls: Floats,
+    rates: Floats,
+    choices: Ints,
+    costs: Floats,
 ) -> None:
     least_toll = least_rate = np.inf
     for k in range(len(centers)):
         least_toll, least_rate = min(least_toll, tolls[k]), min(least_rate, rates[k])
     for b in range(len(rows)):
-        i, choice = rows[b], np.int64(screen.nearest[b])
+        i, choice = rows[b], as_index(screen.nearest[b])
         best = tolls[choice] + rates[choice] * squared_distance(points, i, centers, choice)
         if best >= least_toll + least_rate * bound_on_others(screen, b):
             for k in range(len(centers)):
                 if tolls[k] + rates[k] * bound(screen, k, b, len(rows)) <= best:
                     cost = tolls[k] + rates[k] * squared_distance(points, i, centers, k)
                     if cost < best or (cost == best and k < choice):
-                        choice, best = np.int64(k), cost
+                        choice, best = as_index(k), cost
         choices[i], costs[i] = choice, best

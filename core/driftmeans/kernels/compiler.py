@@ -7,41 +7,45 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+as_index: Callable[[Any], int] = cast(Any, np.int64)
+"""In a kernel, a 64-bit integer. There `int` keeps a narrow type or a constant, and callees compile again for it."""
 
 _stamps: dict[str, int] = {}
 
 
 def kernel(function: F) -> F:
-    """Compile a function that may allocate arrays."""
-    return _compile(function)
+    """Compile a function that Python may call, and that may allocate arrays."""
+    # numba's cache notices edits to a kernel's own file, but not to the functions that it calls from other
+    # files. It files its entries under the qualified name, so that carries a stamp of all of them.
+    function.__qualname__ += f"_{_stamp(function):08x}"
+    try:
+        return _compile(function, cache=True)
+    except RuntimeError:  # there is no folder in which to write a cache
+        return _compile(function)
 
 
-def inner(function: F) -> F:
-    """Compile a function that allocates nothing, and so need not count references to its arrays."""
-    return _compile(function, _nrt=False)
+def inner(function: F, **options: Any) -> F:
+    """Compile a function for kernels alone to call. It allocates nothing, and so counts no references."""
+    _stamp(function)
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, **options)
 
 
 def inline(function: F) -> F:
     """Like `inner`, for a small function in a hot loop."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return inner(function, forceinline=True)
 
 
 def reduction(function: F) -> F:
     """Like `inline`, and its sums may be reordered into vector instructions. Infinity keeps its meaning."""
-    return _compile(function, _nrt=False, forceinline=True, fastmath={"reassoc", "contract"})
+    return inner(function, forceinline=True, fastmath={"reassoc", "contract"})
 
 
 def _compile(function: F, **options: Any) -> F:
-    # numba's cache notices edits to a kernel's own file, but not to the kernels that it calls from other
-    # files. It files its entries under the qualified name, so that carries a stamp of all of them.
-    function.__qualname__ += f"_{_stamp(function):08x}"
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # there is no folder in which to write a cache
-        return cast(F, numba.njit(**options)(function))
+    return cast(F, numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
 
 
 def _stamp(function: Callable[..., Any]) -> int:

@@ -33,8 +33,12 @@ class Screen(NamedTuple):
 
     origin: Floats
     unit: float
+    scale: float
+    """1 / unit."""
     centers: Singles
     center_norms: Singles
+    measured_norms: Singles
+    """`center_norms` as they were when `products` was made. Centres may have moved since."""
     points: Singles
     point_norms: Singles
     products: Singles
@@ -51,7 +55,9 @@ def new_screen(points: Points, sample: int, unit: float, capacity: int) -> Scree
     return Screen(
         points[sample].astype(np.float64),
         unit,
+        1 / unit,
         np.empty((capacity, dimensions), np.float32),
+        np.empty(capacity, np.float32),
         np.empty(capacity, np.float32),
         np.empty((block, dimensions), np.float32),
         np.empty(block, np.float32),
@@ -65,15 +71,15 @@ def new_screen(points: Points, sample: int, unit: float, capacity: int) -> Scree
 @reduction
 def _convert(screen: Screen, source: Array, i: int, target: Singles, j: int, factor: float) -> float:
     """Copy a row, times `factor`. Returns its squared norm, less all that float32 could get wrong."""
-    scale, norm = 1 / screen.unit, np.float32(0)
+    norm = np.float32(0)
     for axis in range(source.shape[1]):
-        exact = (source[np.uint64(i), axis] - screen.origin[axis]) * scale
+        exact = (source[np.uint64(i), axis] - screen.origin[axis]) * screen.scale
         value = np.float32(exact)
         value = value if value < np.float32(_CLIP) else np.float32(_CLIP)
         value = value if value > np.float32(-_CLIP) else np.float32(-_CLIP)
         target[np.uint64(j), axis] = value * np.float32(factor)
         norm += value * value
-    return float(norm) * (1 - (source.shape[1] + 16) * 2.0**-22) - 1e-30
+    return float(np.float64(norm) * (1 - (source.shape[1] + 16) * 2.0**-22) - 1e-30)
 
 
 @inner
@@ -95,6 +101,8 @@ def measure(screen: Screen, points: Points, rows: Ints, centers: int) -> None:
     products = screen.products[: centers * size].reshape((centers, size))
     if centers:
         np.dot(screen.centers[:centers], screen.points[:size].T, products)
+    for k in range(centers):
+        screen.measured_norms[k] = screen.center_norms[k]
     _rank(products, screen.center_norms, screen.nearest, screen.first, screen.second)
 
 
@@ -123,14 +131,14 @@ def _rank(products: Singles, norms: Singles, nearest: Array, first: Singles, sec
 @inline
 def bound(screen: Screen, k: int, b: int, size: int) -> float:
     """At most the squared distance from centre k to point b of the block of `size` points."""
-    value = float(screen.products[np.uint64(k * size + b)]) + screen.center_norms[np.uint64(k)]
-    return max(value + screen.point_norms[np.uint64(b)], 0.0) * screen.unit**2
+    value = np.float64(screen.products[np.uint64(k * size + b)]) + screen.measured_norms[np.uint64(k)]
+    return float(max(value + screen.point_norms[np.uint64(b)], 0.0)) * screen.unit**2
 
 
 @inline
 def bound_on_others(screen: Screen, b: int) -> float:
     """At most the squared distance from point b of the block to any centre but its nearest."""
-    return max(float(screen.second[np.uint64(b)]) + screen.point_norms[np.uint64(b)], 0.0) * screen.unit**2
+    return float(max(np.float64(screen.second[np.uint64(b)]) + screen.point_norms[np.uint64(b)], 0.0)) * screen.unit**2
 
 
 @kernel

@@ -98,4 +98,5 @@ DMEANS = Algorithm(
     step=step,
     expired=expired,
     predict=predict,
+    effort=lambda config: config.restarts,
 )

@@ -23,7 +23,7 @@ from driftmeans.algorithms.dmeans.slots import (
     vacate,
 )
 from driftmeans.arrays import Floats, Ints, Points
-from driftmeans.kernels.compiler import inline, inner, kernel
+from driftmeans.kernels.compiler import as_index, inline, inner, kernel
 from driftmeans.kernels.distance import (
     BLOCK,
     Screen,
@@ -107,18 +107,32 @@ def descend(
     block = Block(np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64), np.empty(capacity))
 
     for _ in range(MAX_PASSES):
-        start = 0
+        start = as_index(0)
         while start < size:
+            start = _skip_settled(visits, slots, start)
             stop, screened = _gather(visits, slots, block, start)
             if screened:
                 measure(screen, points, block.rows[:screened], slots.used[0])
             start = _relabel(visits, slots, screen, block, screened, start, stop)
             if slots.used[0] == capacity:
-                return _collect(visits, slots, old, np.int64(0))
+                return _collect(visits, slots, old, as_index(0))
         if not slots.stale[: slots.used[0]].any():
             break
         recenter(slots, screen, points, weights, order, labels)
     return _collect(visits, slots, old, limit)
+
+
+@inner
+def _skip_settled(visits: Visits, slots: Slots, place: int) -> int:
+    while place < len(visits.order) and _is_settled(visits, slots, place):
+        place += 1
+    return place
+
+
+@inline
+def _is_settled(visits: Visits, slots: Slots, place: int) -> bool:
+    p = np.uint64(place)
+    return bool(visits.label[p] != _NEW and visits.known[p] == slots.used[0] and _has_lead(visits, slots, place))
 
 
 @inner
@@ -155,7 +169,7 @@ def _has_lead(visits: Visits, slots: Slots, place: int) -> bool:
     """Whether the bounds alone show that the point prefers its cluster to a new one, and to all that it knows."""
     own = np.uint64(visits.label[np.uint64(place)])
     upper = visits.upper[np.uint64(place)] + slots.path[own]
-    inside = upper < visits.radius * (1 - 1e-9) and slots.count[own] > 1
+    inside = upper < visits.radius * (1 - 1e-9) and slots.size[own] > 1
     return bool(inside and upper * visits.stretch < _clearance(visits, slots, place))
 
 
@@ -168,7 +182,7 @@ def _clearance(visits: Visits, slots: Slots, place: int) -> float:
 def _vacated(visits: Visits, slots: Slots, place: int) -> int:
     """The cluster that is empty without this point, if any. A heavy point stands for several, and holds it."""
     own = int(visits.label[np.uint64(place)])
-    alone = own != _NEW and slots.count[own] == 1 and visits.weights[visits.order[place]] <= 1
+    alone = own != _NEW and slots.size[own] == 1 and visits.weights[visits.order[place]] <= 1
     return own if alone else _NEW
 
 
@@ -180,10 +194,12 @@ def _relabel(visits: Visits, slots: Slots, screen: Screen, block: Block, size: i
         p = np.uint64(place)
         candidate, column = visits.label[p], -1
         if b < size and block.places[b] == place:
-            candidate, column, b = np.int64(screen.nearest[b]), b, b + 1
+            candidate, column, b = as_index(screen.nearest[b]), b, b + 1
             visits.lower[p] = np.sqrt(bound_on_others(screen, column)) + slots.drift[0]
             visits.known[p] = screened
-        elif visits.known[p] == slots.used[0] and _has_lead(visits, slots, place):
+            if _join_at_once(visits, slots, place, candidate):
+                continue
+        elif _is_settled(visits, slots, place):
             continue
 
         i, vacated = visits.order[p], _vacated(visits, slots, place)
@@ -203,9 +219,23 @@ def _relabel(visits: Visits, slots: Slots, screen: Screen, block: Block, size: i
         slot = _assign(visits, slots, screen, place, choice.slot, vacated)
         visits.upper[p] = (np.sqrt(choice.distance) if choice.slot != _NEW else 0.0) - slots.path[np.uint64(slot)]
         visits.lower[p], visits.known[p] = lower, slots.used[0]
-        if searches > _FEW or slots.used[0] == len(slots.count):
+        if searches > _FEW or slots.used[0] == len(slots.size):
             return place + 1
     return stop
+
+
+@inline
+def _join_at_once(visits: Visits, slots: Slots, place: int, candidate: int) -> bool:
+    """The usual case of the first pass, kept short: the candidate is instantiated, and wins by the bounds."""
+    p, k = np.uint64(place), np.uint64(candidate)
+    if visits.label[p] != _NEW or candidate == _NEW or visits.known[p] != slots.used[0] or not slots.size[k]:
+        return False
+    distance = np.sqrt(squared_distance(visits.points, visits.order[p], slots.center, candidate))
+    if distance >= visits.radius * (1 - 1e-9) or distance * visits.stretch >= _clearance(visits, slots, place):
+        return False
+    visits.label[p], visits.upper[p] = candidate, distance - slots.path[k]
+    slots.size[k] += 1
+    return True
 
 
 @inline
@@ -239,7 +269,7 @@ def _search(
             least = bound(screen, k, column, size)
             if slots.path[k] != block.paths[k]:
                 least = max(np.sqrt(least) - (slots.path[k] - block.paths[k]) * (1 + 1e-9), 0.0) ** 2
-            if (least if slots.count[k] else revival(slots, k, least)) > choice.cost:
+            if (least if slots.size[k] else revival(slots, k, least)) > choice.cost:
                 ruled_out = min(ruled_out, least)
                 continue
         choice = _consider(choice, slots, points, i, k, vacated)
@@ -253,16 +283,16 @@ def _assign(visits: Visits, slots: Slots, screen: Screen, place: int, slot: int,
     if slot == _NEW:
         slot = vacated if vacated >= slots.old else found(slots, screen, visits.points, i)
     k = np.uint64(slot)
-    if slot == vacated or not slots.count[k]:
+    if slot == vacated or not slots.size[k]:
         instantiate(slots, screen, slot, visits.points, i, visits.weights[i])
     if slot != own:
         visits.label[np.uint64(place)] = slot
-        slots.count[k] += 1
+        slots.size[k] += 1
         slots.stale[k] = True
         if own != _NEW:
-            slots.count[own] -= 1
+            slots.size[own] -= 1
             slots.stale[own] = True
-            if not slots.count[own]:
+            if not slots.size[own]:
                 vacate(slots, screen, own)
     return slot
 
@@ -273,7 +303,7 @@ def _collect(visits: Visits, slots: Slots, old: Ints, limit: int) -> tuple[Ints,
     index, size = np.empty(slots.used[0], np.int64), 0
     for k in range(slots.used[0]):
         index[k] = size
-        size += slots.count[k] > 0
+        size += slots.size[k] > 0
     size = size if size <= limit else 0
     labels, rows = np.empty(len(visits.order), np.int64), np.empty(size, np.int64)
     centers, masses, cost = np.empty((size, slots.home.shape[1])), np.empty(size), 0.0
@@ -281,7 +311,7 @@ def _collect(visits: Visits, slots: Slots, old: Ints, limit: int) -> tuple[Ints,
         for p in range(len(labels)):
             labels[visits.order[p]] = index[visits.label[p]]
         for k in range(slots.used[0]):
-            if slots.count[k]:
+            if slots.size[k]:
                 rows[index[k]], masses[index[k]] = old[k] if k < slots.old else -1, slots.mass[k]
                 for axis in range(centers.shape[1]):
                     centers[index[k], axis] = slots.center[k, axis]

@@ -23,7 +23,7 @@ class Slots(NamedTuple):
     gamma: Floats
     toll: Floats
     """What an empty cluster charges its first point: Q dt, or infinity for a new one that is gone."""
-    count: Ints
+    size: Ints
     mass: Floats
     """gamma plus the weight of the points, as of the last `recenter`."""
     stale: Mask
@@ -64,7 +64,7 @@ def new_slots(screen: Screen, centers: Floats, rows: Ints, gammas: Floats, tolls
 def _open(slots: Slots, screen: Screen, k: int, source: Points, i: int, gamma: float, toll: float) -> None:
     for axis in range(source.shape[1]):
         slots.home[k, axis] = slots.center[k, axis] = source[i, axis]
-    slots.gamma[k], slots.toll[k], slots.count[k], slots.stale[k] = gamma, toll, 0, False
+    slots.gamma[k], slots.toll[k], slots.size[k], slots.stale[k] = gamma, toll, 0, False
     slots.path[k] = slots.path_before[k] = 0.0
     set_center(screen, slots.center, k)
 
@@ -72,7 +72,7 @@ def _open(slots: Slots, screen: Screen, k: int, source: Points, i: int, gamma: f
 @inline
 def price(slots: Slots, points: Points, i: int, k: int, vacated: int) -> tuple[float, float]:
     """Equation 14: what cluster k costs point i, and their squared distance. `vacated` counts as empty."""
-    if slots.count[np.uint64(k)] and k != vacated:
+    if slots.size[np.uint64(k)] and k != vacated:
         distance = squared_distance(points, i, slots.center, k)
         return distance, distance
     if k >= slots.old:
@@ -133,7 +133,7 @@ def recenter(slots: Slots, screen: Screen, points: Points, weights: Floats, orde
             for axis in range(points.shape[1]):
                 slots.sums[label, axis] += weight * (points[i, axis] - slots.home[label, axis])
     for k in range(slots.used[0]):
-        if slots.stale[k] and slots.count[k]:
+        if slots.stale[k] and slots.size[k]:
             _move(slots, screen, k, slots.mass[k])
         slots.stale[k], slots.path_before[k] = False, slots.path[k]
     slots.drift[0], slots.drift[1] = slots.drift[0] + slots.drift[1], 0.0
