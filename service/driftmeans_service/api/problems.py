@@ -1,0 +1,56 @@
+"""Every error as an RFC 9457 problem."""
+
+import json
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
+from starlette.exceptions import HTTPException
+
+from driftmeans import InputError
+from driftmeans.errors import show
+from driftmeans_service.errors import Refusal
+
+PROBLEM = "application/problem+json"
+
+
+def install(app: FastAPI) -> None:
+    for kind in (
+        Refusal,
+        InputError,
+        RequestValidationError,
+        WebSocketRequestValidationError,
+        HTTPException,
+        Exception,
+    ):
+        app.add_exception_handler(kind, _handle)
+
+
+def _problem(refusal: Refusal) -> Response:
+    status = refusal.status
+    body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": refusal.detail}
+    headers = {"Retry-After": "1"} if status in (429, 503) else None
+    return Response(json.dumps(body | refusal.extras), status, headers, PROBLEM)
+
+
+def _describe(fault: dict[str, Any]) -> str:
+    """One of pydantic's complaints about a parameter."""
+    source, name = fault["loc"][:2]
+    return f"{source} parameter {name!r} is {show(fault.get('input'))}: {fault['msg']}"
+
+
+async def _handle(request: Request, error: Exception) -> Response:
+    match error:
+        case Refusal():
+            return _problem(error)
+        case InputError():
+            return _problem(Refusal(422, str(error)))
+        case RequestValidationError() | WebSocketRequestValidationError():
+            return _problem(Refusal(422, "; ".join(map(_describe, error.errors()))))
+        case HTTPException():
+            detail = f"there is no route {request.method} {request.scope['path'][:200]!r}: /docs lists them"
+            response = _problem(Refusal(error.status_code, detail))
+            response.headers.update(error.headers or {})
+            return response
+    return _problem(Refusal(500, "the service failed; its log has the cause"))

@@ -1,0 +1,142 @@
+"""The shapes of bodies, for the OpenAPI document. Routes do not build these; tests hold the two together."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from driftmeans.results import EventType, Status
+
+
+def _example(**example: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [example]})
+
+
+class Batch(BaseModel):
+    """Points to cluster. With none, time passes."""
+
+    model_config = _example(points=[[0.0, 0.1], [0.2, 0.0], [9.0, 9.1]], ids=["a", "b", "c"]) | {"extra": "forbid"}
+
+    points: list[list[float]] = Field(description="Rows of equal length.")
+    ids: list[str | int] | None = Field(None, description="A name for each point, echoed in the result.")
+    weights: list[float] | None = Field(None, description="How many points each row counts as. Positive.")
+    time: float | str | None = Field(None, description="A number or an ISO 8601 date. Needs `time_unit`.")
+
+
+class Event(BaseModel):
+    type: EventType
+    cluster: int
+    into: int | None = Field(None, description="With `merged`: the cluster that took its points.")
+    parent: int | None = Field(None, description="With `split`: the cluster that it came from.")
+
+
+class BatchCluster(BaseModel):
+    id: int
+    size: int = Field(description="Its points in this batch.")
+    total: float = Field(description="The weight of all its points so far.")
+    center: list[float] | None = Field(None, description="With `include=centers`.")
+
+
+class Result(BaseModel):
+    """A clustered batch. The answer, the history and subscribers all get this same message."""
+
+    model_config = _example(
+        type="batch",
+        stream="demo",
+        epoch="c41f07a29be3d586",
+        seq=7,
+        time=7.0,
+        labels=[0, 0, 3],
+        ids=["a", "b", "c"],
+        clusters=[{"id": 0, "size": 2, "total": 31}, {"id": 3, "size": 1, "total": 1}],
+        events=[{"type": "born", "cluster": 3}],
+    )
+
+    type: Literal["batch"]
+    stream: str
+    epoch: str = Field(description="Changes when the stream is deleted and made again.")
+    seq: int = Field(description="Counts from 1, with no gaps.")
+    time: float = Field(description="The stream's clock. Dates are seconds since 1970.")
+    late: bool = Field(False, description="The batch's time was before the stream's clock.")
+    labels: list[int] = Field(description="A cluster id for each point, in input order.")
+    ids: list[str | int] | None = None
+    scores: list[float] | None = Field(None, description="With `include=scores`: how far out each point lies.")
+    clusters: list[BatchCluster] = Field(description="The clusters that got points.")
+    events: list[Event]
+
+
+class Gap(BaseModel):
+    """Results that cannot be given."""
+
+    type: Literal["gap"]
+    epoch: str | None
+    first: int = Field(alias="from")
+    to: int | None
+    reason: Literal["trimmed", "deleted", "reset"]
+
+
+class History(BaseModel):
+    batches: list[Result]
+    gap: Gap | None = Field(None, description="Present if results that were asked for have left the history.")
+
+
+class Prediction(BaseModel):
+    model_config = _example(labels=[0, -1], scores=[0.21, 4.7])
+
+    labels: list[int] = Field(description="-1 where a point would start a new cluster.")
+    scores: list[float | None] = Field(description="Above 1 where the label is -1; null if there is no cluster.")
+
+
+class Cluster(BaseModel):
+    model_config = _example(id=0, status="active", center=[0.1, 0.05], total=31, first_seen=1.0, last_seen=7.0)
+
+    id: int
+    status: Status
+    center: list[float]
+    total: float
+    first_seen: float
+    last_seen: float
+
+
+class Clusters(BaseModel):
+    clusters: list[Cluster]
+    epoch: str
+    seq: int
+
+
+class StreamSummary(BaseModel):
+    name: str
+    epoch: str
+    seq: int
+
+
+class Stream(StreamSummary):
+    config: dict[str, Any] = Field(description="With its defaults filled in.")
+    time: float | None = Field(description="The stream's clock; null before the first batch.")
+    dimensions: int | None = Field(description="Null before the first point.")
+    cluster_count: int = Field(description="Live clusters, tentative and dormant ones included.")
+
+
+class Streams(BaseModel):
+    streams: list[StreamSummary]
+    cursor: str | None = Field(description="Pass it back for the next page. Null on the last one.")
+
+
+class Health(BaseModel):
+    status: Literal["ok"]
+
+
+class Problem(BaseModel):
+    """An error, as RFC 9457 has it."""
+
+    model_config = _example(
+        type="about:blank",
+        title="Unprocessable Entity",
+        status=422,
+        detail="points: row 4 has 3 values, but the rows before have 2",
+    )
+
+    type: str
+    title: str
+    status: int
+    detail: str = Field(description="The cause and the place.")
+    seq: int | None = Field(None, description="The batch that an Idempotency-Key or a path refers to.")

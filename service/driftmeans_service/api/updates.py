@@ -1,0 +1,46 @@
+"""The WebSocket."""
+
+import asyncio
+from collections.abc import AsyncGenerator
+from contextlib import aclosing, suppress
+from typing import Annotated
+
+from fastapi import APIRouter, Query, WebSocket, WebSocketDisconnect
+
+from driftmeans_service.api.inputs import LARGEST_NUMBER, Name, services
+from driftmeans_service.errors import Unavailable
+from driftmeans_service.streams.feed import TooFarBehind
+
+router = APIRouter()
+
+TOO_FAR_BEHIND, TRY_AGAIN_LATER = 4008, 1013
+
+
+@router.websocket("/v1/streams/{name}/updates")
+async def updates(
+    socket: WebSocket,
+    name: Name,
+    after: Annotated[int | None, Query(ge=0, le=LARGEST_NUMBER)] = None,
+    epoch: Annotated[str | None, Query(max_length=64)] = None,
+) -> None:
+    await socket.accept()
+    messages = services(socket).feed.follow(name, after, epoch or None)
+    async with asyncio.TaskGroup() as tasks:
+        sender = tasks.create_task(_send(socket, messages, services(socket).settings.subscriber_seconds))
+        while (await socket.receive())["type"] != "websocket.disconnect":
+            pass  # subscribers have nothing to say
+        sender.cancel()
+
+
+async def _send(socket: WebSocket, messages: AsyncGenerator[bytes, None], patience: float) -> None:
+    # Starlette and uvicorn raise RuntimeError for a send that crosses the client's close.
+    with suppress(WebSocketDisconnect, RuntimeError):
+        try:
+            async with aclosing(messages):
+                async for message in messages:
+                    async with asyncio.timeout(patience):
+                        await socket.send_text(message.decode())
+        except (TooFarBehind, TimeoutError):
+            await socket.close(TOO_FAR_BEHIND, "too far behind: connect again with ?after= and your last seq")
+        except Unavailable:
+            await socket.close(TRY_AGAIN_LATER, "the store does not answer")

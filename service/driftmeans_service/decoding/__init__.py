@@ -1,0 +1,66 @@
+"""From the bytes that users send to a checked batch."""
+
+import gzip
+import io
+import zlib
+from typing import Any
+
+from driftmeans import InputError
+from driftmeans.batch import Batch, make_batch
+from driftmeans.errors import show
+from driftmeans_service.decoding.json_text import read_batch
+from driftmeans_service.decoding.limits import check_shape, too_large
+from driftmeans_service.decoding.npy import NPY, is_npy, read_npy
+from driftmeans_service.errors import Refusal
+from driftmeans_service.settings import Settings
+
+_BATCH_KEYS = ("points", "texts", "ids", "weights", "time")
+_UNSTATED = ("", "application/x-www-form-urlencoded", "application/octet-stream")
+"""What clients such as `curl -d` say when the user names no type."""
+
+
+def is_gzip(body: bytes, encoding: str) -> bool:
+    """Going by the Content-Encoding, or by the first bytes if there is none."""
+    if encoding not in ("", "identity", "gzip", "x-gzip"):
+        raise Refusal(415, f"Content-Encoding {show(encoding)} is not supported: send gzip, or no encoding")
+    return "gzip" in encoding or body.startswith(b"\x1f\x8b")
+
+
+def gunzip(body: bytes, limit: int) -> bytes:
+    """Stops as soon as the output passes the limit."""
+    pieces, size = [], 0
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(body)) as file:
+            while piece := file.read(2**20):
+                pieces.append(piece)
+                size += len(piece)
+                if size > limit:
+                    raise too_large(limit)
+    except (OSError, EOFError, zlib.error) as error:
+        raise Refusal(400, f"the body is not valid gzip: {error}") from None
+    return b"".join(pieces)
+
+
+def is_json(media_type: str) -> bool:
+    return media_type in ("application/json", *_UNSTATED) or media_type.endswith("+json")
+
+
+def decode_batch(body: bytes, media_type: str, time: float | None, settings: Settings) -> Batch:
+    """`time` is the one from the query, if any."""
+    fields: dict[str, Any]
+    if media_type == NPY or (media_type in _UNSTATED and is_npy(body)):
+        fields = {"points": read_npy(body, settings)}
+    elif is_json(media_type):
+        fields = read_batch(body, settings)
+    else:
+        raise Refusal(415, f"Content-Type {show(media_type)} is not supported: send application/json or {NPY}")
+    for key in fields:
+        if key not in _BATCH_KEYS:
+            raise InputError(f"a batch has no key {show(key)} (it takes {', '.join(_BATCH_KEYS)})")
+    if time is not None:
+        if fields.get("time") is not None:
+            raise InputError("time is in both the query and the body: give it once")
+        fields["time"] = time
+    batch = make_batch(fields.pop("points", None), **fields)
+    check_shape(*batch.points.shape, settings=settings)
+    return batch

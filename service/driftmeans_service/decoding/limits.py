@@ -1,0 +1,15 @@
+"""The limits on one request."""
+
+from driftmeans_service.errors import Refusal
+from driftmeans_service.settings import Settings
+
+
+def too_large(limit: int) -> Refusal:
+    return Refusal(413, f"the body is over the limit of {limit} bytes, after any decompression")
+
+
+def check_shape(points: int, dimensions: int, *, settings: Settings) -> None:
+    if points > settings.max_points:
+        raise Refusal(413, f"points has more rows than the limit of {settings.max_points}: split the batch")
+    if points and dimensions > settings.max_dimensions:
+        raise Refusal(422, f"points has {dimensions} dimensions, over the limit of {settings.max_dimensions}")

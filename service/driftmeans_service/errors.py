@@ -1,0 +1,25 @@
+"""Failures that the service explains to its callers."""
+
+
+class Refusal(Exception):
+    """A request that cannot be served. `detail` names the cause and the place."""
+
+    def __init__(self, status: int, detail: str, **extras: object) -> None:
+        super().__init__(detail)
+        self.status, self.detail, self.extras = status, detail, extras
+
+
+class Unavailable(Refusal):
+    """The store is away, or refuses to work. The same request may succeed later."""
+
+    def __init__(self, detail: str) -> None:
+        super().__init__(503, detail)
+
+
+class NoSuchStream(Refusal):
+    def __init__(self, name: str) -> None:
+        super().__init__(404, f"there is no stream {name!r}: PUT a config to /v1/streams/{name} to create it")
+
+
+class StartupError(Exception):
+    """The service cannot start. The message tells the operator what to do."""

@@ -1,0 +1,69 @@
+"""What goes into the store, and what comes out."""
+
+import secrets
+from typing import NamedTuple
+
+TOKEN_LENGTH = 16
+
+
+def new_token() -> str:
+    """Names one write, or one epoch. A stream's version is the token of its last write."""
+    return secrets.token_hex(TOKEN_LENGTH // 2)
+
+
+class Claim(NamedTuple):
+    """Under what id a batch's receipt is kept, and for how long. `fingerprint` stands for its body."""
+
+    id: str
+    fingerprint: str
+    seconds: float
+
+
+class Receipt(NamedTuple):
+    """Proof that a batch was applied. `result` is None once it has left the history."""
+
+    seq: int
+    token: str
+    fingerprint: str
+    result: bytes | None
+
+
+class Commit(NamedTuple):
+    """One batch's writes. `parent` is the version that it builds on, or empty if it creates the stream."""
+
+    epoch: str
+    seq: int
+    parent: str
+    token: str
+    has_turn: bool
+    checkpoint: bytes
+    """Empty, or the whole state before this change, which then replaces all earlier changes."""
+    change: bytes
+    result: bytes
+    claim: Claim
+
+
+class Stored(NamedTuple):
+    """A stream is its checkpoint, or the caller's cached state if that is None, with the changes applied."""
+
+    epoch: str
+    version: str
+    change_bytes: int
+    checkpoint: bytes | None
+    changes: list[bytes]
+    receipt: Receipt | None
+
+
+class Page(NamedTuple):
+    """Consecutive results from `first` on. `seq` is the stream's latest."""
+
+    epoch: str
+    seq: int
+    first: int
+    results: list[bytes]
+
+
+class Summary(NamedTuple):
+    name: str
+    epoch: str
+    seq: int

@@ -1,0 +1,98 @@
+"""Tells a worker's subscribers when to look at a stream again, over one connection for all of them."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from redis import RedisError
+from redis.asyncio import Redis
+
+from driftmeans_service.store.keys import channel
+
+_POLL_SECONDS = 2
+"""Pub/sub may drop a message, so every watcher is also woken this often."""
+
+
+class Watch:
+    """One stream's wake-ups."""
+
+    def __init__(self) -> None:
+        self.next = asyncio.Event()
+        """Set at the next wake-up, and then replaced. Take it before reading, and wait on it after."""
+        self.heard: dict[str, int] = {}
+        """The last seq announced in each of the latest epochs."""
+        self.watchers = 0
+
+    def wake(self, announcement: bytes | None = None) -> None:
+        if announcement:
+            epoch, seq = announcement.decode().split()
+            self.heard[epoch] = int(seq)
+            if len(self.heard) > 16:
+                del self.heard[next(iter(self.heard))]
+        self.next.set()
+        self.next = asyncio.Event()
+
+
+class Wakeups:
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._watches: dict[bytes, Watch] = {}
+        self._changed = asyncio.Event()
+
+    @contextmanager
+    def watch(self, name: str) -> Iterator[Watch]:
+        key = channel(name).encode()
+        watch = self._watches.setdefault(key, Watch())
+        watch.watchers += 1
+        self._changed.set()
+        try:
+            yield watch
+        finally:
+            watch.watchers -= 1
+            if not watch.watchers:
+                del self._watches[key]
+                self._changed.set()
+
+    async def run(self) -> None:
+        """Work until cancelled, and connect again whenever the connection is lost."""
+        await asyncio.gather(self._poll(), self._stay_connected())
+
+    async def _poll(self) -> None:
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            for watch in self._watches.values():
+                watch.wake()
+
+    async def _stay_connected(self) -> None:
+        while True:
+            pubsub: Any = self._redis.pubsub()
+            try:
+                await pubsub.connect()
+                async with asyncio.TaskGroup() as tasks:
+                    tasks.create_task(self._subscribe(pubsub))
+                    tasks.create_task(self._listen(pubsub))
+            except* Exception:  # whatever broke the connection, polling serves until there is a new one
+                await asyncio.sleep(0.5)
+            finally:
+                with suppress(RedisError, OSError):
+                    await pubsub.aclose()
+
+    async def _subscribe(self, pubsub: Any) -> None:
+        subscribed: set[bytes] = set()
+        while True:
+            self._changed.clear()
+            wanted = set(self._watches)
+            if wanted - subscribed:
+                await pubsub.subscribe(*(wanted - subscribed))
+            if subscribed - wanted:
+                await pubsub.unsubscribe(*(subscribed - wanted))
+            subscribed = wanted
+            await self._changed.wait()
+
+    async def _listen(self, pubsub: Any) -> None:
+        while True:
+            message = await pubsub.get_message(timeout=_POLL_SECONDS)
+            # The answer to a subscription wakes too: results may have come before it took effect.
+            if message and (watch := self._watches.get(message["channel"])):
+                watch.wake(message["data"] if message["type"] == "message" else None)

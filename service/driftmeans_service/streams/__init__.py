@@ -1,0 +1,1 @@
+"""What the service does with streams, between the routes above and the store and the library below."""

@@ -1,0 +1,62 @@
+"""The JSON of results and of the other messages that subscribers get. `api/schemas.py` documents it."""
+
+from collections.abc import Set
+from typing import Any, Literal
+
+import orjson
+
+from driftmeans import Cluster, ClusterInfo, Event, Result
+
+Extra = Literal["centers", "scores"]
+
+
+def encode(message: object) -> bytes:
+    return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def batch(name: str, epoch: str, result: Result, ids: list[str | int] | None, include: Set[Extra]) -> bytes:
+    message: dict[str, Any] = {"type": "batch", "stream": name, "epoch": epoch, "seq": result.seq, "time": result.time}
+    if result.late:
+        message["late"] = True
+    message["labels"] = result.labels
+    if ids is not None:
+        message["ids"] = ids
+    if result.scores is not None:
+        message["scores"] = result.scores
+    message["clusters"] = [_cluster(cluster, "centers" in include) for cluster in result.clusters]
+    message["events"] = [_event(event) for event in result.events]
+    return encode(message)
+
+
+def cluster_info(cluster: ClusterInfo) -> bytes:
+    return encode(
+        {
+            "id": cluster.id,
+            "status": cluster.status,
+            "center": cluster.center,
+            "total": _plain(cluster.total),
+            "first_seen": cluster.first_seen,
+            "last_seen": cluster.last_seen,
+        }
+    )
+
+
+def gap(
+    epoch: str | None, first: int, last: int | None, reason: Literal["trimmed", "deleted", "reset"]
+) -> dict[str, Any]:
+    return {"type": "gap", "epoch": epoch, "from": first, "to": last, "reason": reason}
+
+
+def _cluster(cluster: Cluster, center: bool) -> dict[str, Any]:
+    fields = {"id": cluster.id, "size": cluster.size, "total": _plain(cluster.total)}
+    return {**fields, "center": cluster.center} if center else fields
+
+
+def _event(event: Event) -> dict[str, Any]:
+    fields = {"type": event.type, "cluster": event.cluster, "into": event.into, "parent": event.parent}
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def _plain(total: float) -> float:
+    """Without weights, a total is a count, and reads as one."""
+    return int(total) if total.is_integer() and total < 2**53 else total
