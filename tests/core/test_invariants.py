@@ -1,0 +1,155 @@
+"""What holds for every algorithm. Each test here runs on all of them, over restless streams."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+
+from driftmeans import InputError, Tracker, engine
+from driftmeans.algorithms import ALGORITHMS, parse_config
+from driftmeans.batch import make_batch
+from driftmeans.serialization import dump_change, dump_state, load_change
+from driftmeans.state import State
+from tests.support.samples import CONFIGS, restless
+
+
+@pytest.fixture(params=range(8))
+def seed(request):
+    return request.param
+
+
+@pytest.fixture(params=CONFIGS)
+def config(request, seed):
+    return CONFIGS[request.param] | {"time_unit": 1, "min_size": [0, 0, 6][seed % 3]}
+
+
+@pytest.fixture
+def batches(seed):
+    return list(restless(seed))
+
+
+def summary(result):
+    clusters = [(c.id, c.size, c.total, c.center.tolist()) for c in result.clusters]
+    return result.seq, result.time, result.late, result.labels.tolist(), clusters, result.events
+
+
+def test_every_algorithm_is_covered():
+    assert {parse_config(config).algorithm for config in CONFIGS.values()} == ALGORITHMS.keys()
+
+
+def test_clusters_account_for_the_labels(config, batches):
+    tracker, totals = Tracker(**config), {}
+    for seq, batch in enumerate(batches, 1):
+        result = tracker.update(**batch)
+        weights = np.ones(len(batch["points"])) if batch["weights"] is None else batch["weights"]
+        assert (result.seq, result.labels.dtype, result.labels.shape) == (seq, np.int64, weights.shape)
+        assert [cluster.id for cluster in result.clusters] == sorted(set(result.labels.tolist()))
+        for event in result.events:
+            if event.type == "merged":
+                totals[event.into] = totals.get(event.into, 0) + totals.pop(event.cluster)
+        for cluster in result.clusters:
+            totals[cluster.id] = totals.get(cluster.id, 0) + weights[result.labels == cluster.id].sum()
+            assert cluster.size == (result.labels == cluster.id).sum()
+            assert cluster.total == pytest.approx(totals[cluster.id])
+            assert np.isfinite(cluster.center).all()
+
+
+def test_ids_count_up_and_never_return(config, batches):
+    tracker, used, alive = Tracker(**config), 0, set()
+    for batch in batches:
+        fresh = sorted(set(tracker.update(**batch).labels.tolist()) - alive)
+        assert fresh == list(range(used, used + len(fresh)))
+        used, before, alive = used + len(fresh), alive, {cluster.id for cluster in tracker.clusters}
+        assert set(fresh) <= alive <= before | set(fresh)
+
+
+def test_events_tell_a_client_every_status(config, batches):
+    tracker, known = Tracker(**config), {}
+    for batch in batches:
+        for event in tracker.update(**batch).events:
+            before = known.pop(event.cluster, None)
+            allowed, after = {
+                "born": ([None], "active"),
+                "split": ([None], "active"),
+                "dormant": (["active"], "dormant"),
+                "revived": (["dormant"], "active"),
+                "died": (["active", "dormant"], None),
+                "merged": (["active", "dormant"], None),
+            }[event.type]
+            assert before in allowed
+            assert {event.into, event.parent} - {None} <= known.keys()
+            if after:
+                known[event.cluster] = after
+        assert known == {c.id: c.status for c in tracker.clusters if c.status != "tentative"}
+        assert all((c.total < config["min_size"]) == (c.status == "tentative") for c in tracker.clusters)
+
+
+@pytest.mark.parametrize(
+    "clone", [lambda t: Tracker.from_bytes(t.to_bytes()), copy.deepcopy, lambda t: pickle.loads(pickle.dumps(t))]
+)
+def test_a_restored_tracker_continues_exactly(config, batches, clone):
+    original, restored = Tracker(**config), Tracker(**config)
+    for batch in batches:
+        restored = clone(restored)
+        assert summary(restored.update(**batch)) == summary(original.update(**batch))
+    assert restored.to_bytes() == original.to_bytes()
+
+
+def test_planning_changes_nothing_and_stored_changes_rebuild_the_state(config, batches):
+    state, replica = State.new(parse_config(config)), State.new(parse_config(config))
+    for batch in batches:
+        change, _ = engine.plan(state, make_batch(**batch))
+        assert dump_state(state) == dump_state(replica)
+        state.apply(change)
+        replica.apply(load_change(dump_change(change)))
+
+
+def test_predictions_scores_and_refusals_leave_no_trace(config, batches):
+    plain, busy = Tracker(**config), Tracker(**config)
+    for batch in batches:
+        prediction = busy.predict(batch["points"])
+        assert set(prediction.labels.tolist()) <= {-1, *(cluster.id for cluster in busy.clusters)}
+        assert ((prediction.scores > 1) == (prediction.labels == -1)).all()
+        with pytest.raises(InputError):
+            busy.update(batch["points"], time=1e300)
+        result = busy.update(**batch, scores=True)
+        assert result.scores.shape == result.labels.shape
+        assert (result.scores >= 0).all()
+        assert summary(result) == summary(plain.update(**batch))
+
+
+def test_the_form_of_the_input_does_not_matter(config, batches):
+    forms = [np.float64, np.float32, np.ndarray.tolist, np.asfortranarray, lambda points: points.astype(">f4")]
+    trackers = [Tracker(**config) for _ in forms]
+    for batch in batches:
+        points = batch["points"].astype(np.float32)
+        labels = [
+            t.update(**batch | {"points": form(points)}).labels.tolist()
+            for t, form in zip(trackers, forms, strict=True)
+        ]
+        assert labels == [labels[0]] * len(forms)
+
+
+def test_the_callers_arrays_are_neither_changed_nor_kept(config, batches):
+    careful, careless = Tracker(**config), Tracker(**config)
+    for batch in batches:
+        points = batch["points"].copy()
+        result = careless.update(**batch | {"points": points})
+        assert (points == batch["points"]).all()
+        assert summary(result) == summary(careful.update(**batch))
+        for array in (points, result.labels, *(c.center for c in result.clusters + careless.clusters)):
+            array[:] = -7
+
+
+def test_the_cluster_limit_holds(config, batches):
+    tracker, refused = Tracker(**config, max_clusters=4), []
+    for batch in batches:
+        before = tracker.to_bytes()
+        try:
+            tracker.update(**batch)
+        except InputError as error:
+            refused.append(str(error))
+            assert tracker.to_bytes() == before
+        assert len(tracker.clusters) <= 4
+    assert all("limit of 4 clusters" in message for message in refused)

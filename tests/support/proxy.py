@@ -1,0 +1,55 @@
+"""A loopback relay between a server under test and its store, which can lose a reply."""
+
+import contextlib
+import socket
+import threading
+
+
+class LossyProxy:
+    def __init__(self, target_port):
+        self.lose_reply_to = None
+        """The next command that holds these bytes reaches the store, and then its connection is cut."""
+        self._target = ("127.0.0.1", target_port)
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._sockets = [self._listener]
+        self.port = self._listener.getsockname()[1]
+
+    def __enter__(self):
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        for each in self._sockets:
+            _cut(each)
+            each.close()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                near, far, doomed = (
+                    self._listener.accept()[0],
+                    socket.create_connection(self._target),
+                    threading.Event(),
+                )
+                self._sockets += [near, far]
+                for relay in (self._commands, self._replies):
+                    threading.Thread(target=relay, args=(near, far, doomed), daemon=True).start()
+
+    def _commands(self, near, far, doomed):
+        with contextlib.suppress(OSError):
+            while data := near.recv(2**16):
+                if self.lose_reply_to and self.lose_reply_to in data:
+                    self.lose_reply_to = None
+                    doomed.set()
+                far.sendall(data)
+
+    def _replies(self, near, far, doomed):
+        with contextlib.suppress(OSError):
+            while (data := far.recv(2**16)) and not doomed.is_set():
+                near.sendall(data)
+        _cut(near)
+
+
+def _cut(connection):
+    with contextlib.suppress(OSError):
+        connection.shutdown(socket.SHUT_RDWR)

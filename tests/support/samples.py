@@ -1,0 +1,35 @@
+"""Small streams, and a config for each algorithm that suits them."""
+
+import numpy as np
+
+CONFIGS = {
+    "dmeans": {"algorithm": "dmeans", "radius": 2.0, "memory": 5},
+}
+"""Every algorithm must be here: the invariants and the cases run on each."""
+
+A, B, C, D = (0, 0), (10, 0), (0, 10), (10, 10)
+
+
+def blobs(*centers, size=30, seed=0):
+    """`size` points around each centre in turn."""
+    centers = np.repeat(np.array(centers, dtype=float), size, axis=0)
+    return centers + np.random.default_rng(seed).normal(0, 0.3, centers.shape)
+
+
+def restless(seed, steps=25):
+    """Keyword arguments for `update`. Clusters drift, meet, vanish and return; time stalls, jumps and runs back."""
+    random = np.random.default_rng(seed)
+    centers, time = random.uniform(0, 16, (6, random.choice([1, 2, 5]))), 0.0
+    for _ in range(steps):
+        present = np.flatnonzero(random.random(6) < 0.7)
+        size = random.choice([0, 1, 4, 40, 150]) if len(present) else 0
+        points = centers[random.choice(present, size)] + random.normal(0, 0.3, (size, centers.shape[1]))
+        time += random.choice([-1, 0, 0.5, 1, 1, 1, 1, 2, 9])
+        yield {"points": points, "weights": random.uniform(0.5, 3, size) if seed % 2 else None, "time": time}
+        centers += random.normal(0, 0.25, centers.shape)
+
+
+def partition(labels):
+    """Labels renumbered in order of first appearance."""
+    codes = {}
+    return [codes.setdefault(label, len(codes)) for label in np.asarray(labels).tolist()]
