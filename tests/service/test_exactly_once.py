@@ -5,6 +5,7 @@ import io
 import json
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from threading import Barrier, Event
 
 import numpy as np
@@ -76,7 +77,7 @@ def test_eight_clients_through_two_processes_get_one_order(stream, elsewhere):
 
     with stream.subscribe() as socket, ThreadPoolExecutor(8) as clients, ThreadPoolExecutor(16) as twice:
         socket.recv()
-        sent = sorted(sum(clients.map(client, range(8)), start=[]), key=lambda pair: pair[0]["seq"])
+        sent = sorted(chain(*clients.map(client, range(8))), key=lambda pair: pair[0]["seq"])
         assert [json.loads(socket.recv(10)) for _ in sent] == [result for result, _ in sent]
     assert [result["seq"] for result, _ in sent] == list(range(1, 161))
     tracker = Tracker(**CONFIGS["dmeans"])
@@ -107,6 +108,7 @@ def test_small_batches_do_not_starve_a_large_one(stream, elsewhere):
             if done.is_set():
                 return True
             elsewhere.send([[0, 0]])
+        return False
 
     with ThreadPoolExecutor(2) as pool:
         pests = [pool.submit(pester) for _ in range(2)]

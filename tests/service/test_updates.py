@@ -78,7 +78,8 @@ def test_a_position_from_another_life_of_the_stream_is_announced(stream, query, 
 def test_results_deleted_before_they_were_sent_are_announced(stream):
     with stream.subscribe(max_queue=1) as socket:
         socket.recv()
-        epoch = [stream.send([[0]], ids=["x" * 2**20]) for _ in range(30)][0]["epoch"]
+        for _ in range(30):
+            epoch = stream.send([[0]], ids=["x" * 2**20])["epoch"]
         stream.delete()
         heard = list(iter(lambda: json.loads(socket.recv(10)), {"type": "deleted"}))
     assert [result["seq"] for result in heard[:-1]] == list(range(1, len(heard)))
