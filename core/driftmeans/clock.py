@@ -1,5 +1,6 @@
 """Turns users' times into steps."""
 
+import re
 from datetime import UTC, date, datetime
 from numbers import Real
 from typing import NamedTuple
@@ -12,6 +13,8 @@ MOST_STEPS = 1e15
 """Past this, a float cannot count one more step."""
 ROUNDING = 1e-4
 """Ages this near to a whole step, or to a limit, count as equal to it: 0.3 - 0.2 is less than 0.1."""
+_DATE = re.compile(r"\d{4}-[\dW-]{5,6}([T ]|$)|\d{8}T")
+"""Python takes any character after a date for the T, and so would read 1701011200000 as the year 1701."""
 
 
 class Tick(NamedTuple):
@@ -30,8 +33,8 @@ def parse_time(time: object) -> float | None:
     if isinstance(value, np.datetime64):
         value = (value - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     try:
-        if isinstance(value, str):
-            value = datetime.fromisoformat(value.strip().upper())
+        if isinstance(value, str) and _DATE.match(text := value.strip().upper()):
+            value = datetime.fromisoformat(text)
         if isinstance(value, datetime):
             value = (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
         elif isinstance(value, date):

@@ -20,9 +20,10 @@ if TYPE_CHECKING:
 
 def run(settings: Settings) -> None:
     """Serve until a signal says to stop. The store stops last, after the requests in hand."""
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is not signal.SIG_IGN:
-            signal.signal(getattr(signal, name), lambda *_: sys.exit(0))
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # uvicorn raises it again when it has stopped
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+        threading.Thread(target=_stop_on_hangup, daemon=True).start()
     with ExitStack() as stack:
         url = settings.redis_url or stack.enter_context(EmbeddedStore(settings.data_dir))
         check_url(url)
@@ -56,6 +57,12 @@ def worker() -> "FastAPI":
     threadpool_limits(max(1, cores // settings.workers))
     sys.setswitchinterval(0.0005)  # the event loop waits this long each time that a decoding thread has the GIL
     return create_app(settings)
+
+
+def _stop_on_hangup() -> None:
+    """A closed terminal means stop. uvicorn would take it to mean restart, so it is blocked everywhere else."""
+    signal.sigwait([signal.SIGHUP])
+    os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _exit_with(parent: multiprocessing.process.BaseProcess) -> None:

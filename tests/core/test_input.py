@@ -77,6 +77,8 @@ def test_a_config_takes_numpy_numbers_and_shows_its_defaults():
         ({"weights": [1, True]}, "weights: row 1 is True"),
         ({"weights": 2}, "weights must be a list"),
         ({"time": "yesterday"}, "time is 'yesterday', but must be a number or an ISO 8601 date"),
+        ({"time": "1701011200000"}, "time is '1701011200000'"),
+        ({"time": "2024-01-31+02:00"}, "time is '2024-01-31+02:00'"),
         ({"time": True}, "time is True"),
         ({"time": np.nan}, "time is nan"),
         ({"time": np.datetime64("NaT", "s")}, "time is np.datetime64"),
@@ -110,6 +112,7 @@ def test_rows_of_numbers_in_any_container_are_points(points):
     [
         86400,
         "1970-01-02",
+        "19700102T000000Z",
         "1970-01-02T00:00:00Z",
         "1970-01-02t00:00:00z",
         "1970-01-02 02:00+02:00",

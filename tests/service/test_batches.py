@@ -77,6 +77,11 @@ def test_time_may_be_in_the_query(stream, time):
     assert stream.post(f"/batches?time={time}", json={"points": []}).json()["time"] == 86400
 
 
+@pytest.mark.parametrize(("query", "words"), [("timestamp=5", "'timestamp'"), ("time=1&time=2", "more than once")])
+def test_a_time_that_would_be_dropped_is_refused(stream, query, words):
+    assert_problem(stream.post(f"/batches?{query}", json={"points": []}), 422, words)
+
+
 def test_predict_changes_nothing(stream, elsewhere):
     assert stream.post("/predict", json={"points": [[0, 0]]}).json() == {"labels": [-1], "scores": [None]}
     elsewhere.send([[0, 0], [9, 9]])

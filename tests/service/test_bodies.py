@@ -78,6 +78,8 @@ def test_each_form_gives_the_same_clusters(stream, body, headers):
         ('{"points": [' + MANY_ROWS + '[1, "2"]]}', {}, 422, "row 9000, column 1"),
         ('{"points": [' + MANY_ROWS + "[1]]}", {}, 422, "row 9000 has 1 values"),
         ('{"points": [' + MANY_ROWS + "[1 2]]}", {}, 400, "column 108016"),
+        ('{"points": [' + MANY_ROWS * 10 + "[1, ", {}, 400, "end of data"),
+        ('{"points": [' + MANY_ROWS * 10 + "[1, NaN]]}", {}, 422, "row 90000, column 1"),
         ('{"points": [[1, 2]], "ids": ["a", "b"]}', {}, 422, "ids has 2 values"),
         ('{"points": [[1, 2]], "ids": [1.5]}', {}, 422, "ids: row 0"),
         ('{"points": [[1, 2]], "ids": ["\\ud800"]}', {}, 422, "ids: row 0"),

@@ -74,13 +74,12 @@ def test_a_killed_store_is_started_again(tmp_path):
         assert [json.loads(socket.recv(10)) for _ in range(3)][1:] == answers
 
 
-@pytest.mark.parametrize(
-    ("number", "workers"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGTERM, 1), (signal.SIGTERM, 2)]
-)
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_stop_signal_leaves_no_process(tmp_path, number, workers):
     with Server(tmp_path, "--workers", workers) as server, server.stream("s").subscribe():
         children = server.descendants()
-        (os.killpg if number == signal.SIGINT else os.kill)(server.process.pid, number)  # Ctrl-C goes to the group
+        (os.kill if number == signal.SIGTERM else os.killpg)(server.process.pid, number)  # a terminal signals all
         assert server.process.wait(20) == 0
         wait_for(lambda: not any(map(is_running, children)), seconds=5)
 

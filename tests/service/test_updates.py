@@ -86,6 +86,19 @@ def test_results_deleted_before_they_were_sent_are_announced(stream):
     assert heard[-1] == gap(epoch, len(heard), 30, "deleted")
 
 
+def test_a_whole_life_of_the_stream_that_a_slow_reader_missed_is_announced(stream):
+    with stream.subscribe(max_queue=1) as socket:
+        for _ in range(30):
+            stream.send([[0]], ids=["x" * 2**20])
+        answers = []
+        for _ in range(2):
+            stream.delete()
+            stream.create(CONFIGS["dmeans"])
+            answers.append(stream.send([[0]]))
+        heard = list(iter(lambda: json.loads(socket.recv(10)), answers[1]))
+    assert heard[-3:] == [{"type": "deleted"}, gap(answers[0]["epoch"], 1, 1, "deleted"), {"type": "deleted"}]
+
+
 def test_a_reader_that_stops_is_closed_and_can_resume(stream, tight):
     with tight.subscribe(max_queue=1) as socket:
         socket.recv()

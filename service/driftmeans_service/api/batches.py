@@ -62,6 +62,7 @@ async def post_batch(
     ] = None,
 ) -> Response:
     """Cluster a batch. The answer comes once the batch is safe in the store."""
+    _check_query(request)
     settings, extras, moment = services(request).settings, _extras(include), query_time(time)
     body = await read_body(request, settings.max_body_bytes)
     batch, claim = await _decode(request, body, moment), None
@@ -83,7 +84,7 @@ async def post_batch(
     openapi_extra=BATCH_BODY,
 )
 async def predict(request: Request, name: Name) -> Response:
-    """Label points, and change nothing."""
+    """Label points at the stream's present time, and change nothing. Only `points` counts."""
     batch = await _decode(request, await read_body(request, services(request).settings.max_body_bytes), None)
     prediction = await services(request).runner.predict(name, batch)
     if _wants_npy(request):
@@ -124,6 +125,14 @@ async def get_batch(request: Request, name: Name, seq: Annotated[int, Path(ge=0,
 async def _decode(request: Request, body: bytes, time: float | None) -> Batch:
     settings = services(request).settings
     return await run(decode_batch, body, media_type(request), time, settings, is_quick=len(body) <= QUICK_BYTES)
+
+
+def _check_query(request: Request) -> None:
+    """A misspelt `time` must not pass for a batch with none."""
+    if unknown := request.query_params.keys() - {"include", "time"}:
+        raise InputError(f"there is no query parameter {show(min(unknown))}: a batch takes include and time")
+    if len(request.query_params.getlist("time")) > 1:
+        raise InputError("query parameter 'time' is given more than once")
 
 
 def _extras(include: list[str]) -> set[messages.Extra]:

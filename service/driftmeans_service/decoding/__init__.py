@@ -15,8 +15,8 @@ from driftmeans_service.errors import Refusal
 from driftmeans_service.settings import Settings
 
 _BATCH_KEYS = ("points", "texts", "ids", "weights", "time")
-_UNSTATED = ("", "application/x-www-form-urlencoded", "application/octet-stream")
-"""What clients such as `curl -d` say when the user names no type."""
+_UNSTATED = ("", "application/x-www-form-urlencoded", "application/octet-stream", "application/gzip")
+"""What clients such as `curl -d` say when the user names no type, or only the compression."""
 
 
 def is_gzip(body: bytes, encoding: str) -> bool:

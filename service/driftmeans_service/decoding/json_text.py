@@ -24,6 +24,7 @@ from driftmeans_service.settings import Settings
 
 PIECE_BYTES = 2**15
 _POINTS = re.compile(rb'"points"\s*:\s*\[')
+_ODD_NUMBER = re.compile(r"-?(NaN|Infinity)")
 _BETWEEN_ROWS = re.compile(rb"\]\s*,(?=\s*\[)")
 
 
@@ -60,7 +61,9 @@ def _as_utf8(body: bytes) -> bytes:
 def _parse(text: bytes) -> Any:
     try:
         return orjson.loads(text)
-    except orjson.JSONDecodeError:
+    except orjson.JSONDecodeError as error:
+        if len(text) > 2**20 and not _ODD_NUMBER.match(error.doc, error.pos):
+            raise  # the slow parser would find the same fault, and hold the GIL for seconds
         # Python's own json writes NaN and Infinity. Reading them lets the error name their row.
         return json.loads(text.decode(), parse_int=lambda digits: int(digits) if len(digits) < 20 else float(digits))
 

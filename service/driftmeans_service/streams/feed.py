@@ -37,9 +37,17 @@ class Feed:
                 cursor = 0
 
             epoch, is_live = present, cursor == seq
+            accounted = {present, *watch.heard}
             while True:
-                woken = watch.next
+                woken, heard = watch.next, dict(watch.heard)
                 page = await self._read(name, cursor, woken)
+                if epoch is None and not isinstance(page, Unavailable):
+                    accounted.add(page.epoch if page else None)
+                    for missed in [each for each in heard if each not in accounted]:  # came and went between reads
+                        accounted.add(missed)
+                        if heard[missed]:
+                            yield encode(gap(missed, 1, heard[missed], "deleted"))
+                        yield _DELETED
                 if isinstance(page, Unavailable):
                     is_live = False  # what piles up meanwhile is not the subscriber's fault
                 elif epoch and (page is None or page.epoch != epoch):
