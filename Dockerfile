@@ -17,7 +17,7 @@ ENV PATH=/opt/driftmeans/bin:$PATH \
     DRIFTMEANS_DATA_DIR=/data
 USER 10001
 # The cache is for this processor. On another kind, the first start compiles the kernels again.
-RUN python -c "from driftmeans.engine import warm_up; warm_up()"
+RUN python -c "from driftmeans.warmup import warm_up; warm_up()"
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=180s \

@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 # Flags go in ARGS, as in: make run ARGS="--port 9000 --workers 2"
 run: .venv/.run
 	@echo "Loading the kernels. The first time, they are compiled, which can take a minute."
-	@$(BIN)/python -c "from driftmeans.engine import warm_up; warm_up()"
+	@$(BIN)/python -c "from driftmeans.warmup import warm_up; warm_up()"
 	exec $(BIN)/driftmeans serve $(ARGS)
 
 test: .venv/.dev

@@ -65,3 +65,45 @@ def blobs(size, dimensions, clusters, steps=12, seed=0):
         stream.append((np.float32(places[truth] + noise), truth))
         places += random.normal(0, 0.05, (clusters, dimensions))
     return stream
+
+
+def one_by_one(stream):
+    """The same points, one to a batch."""
+    return [(points[i : i + 1], truth[i : i + 1]) for points, truth in stream for i in range(len(truth))]
+
+
+SHAPES = {
+    "round": lambda random, shape: random.normal(size=shape),
+    "long": lambda random, shape: random.normal(size=shape) * np.r_[2.0, np.full(shape[1] - 1, 0.5)],
+    "flat": lambda random, shape: random.uniform(-1.7, 1.7, shape),
+    "skewed": lambda random, shape: random.exponential(size=shape),
+    "heavy-tailed": lambda random, shape: random.normal(size=shape) * 1.3 / np.sqrt(random.chisquare(3, (shape[0], 1))),
+}
+
+
+def assorted(seed, dimensions=2, clusters=6, size=300, shape="round", shares=1, spreads=1, steps=30):
+    """Walking clusters, each turned its own way. `shares` and `spreads` are the most by which those may differ."""
+    random = np.random.default_rng(seed)
+    room = 17 * (clusters / 6) ** (1 / dimensions) * (1 + dimensions / 100) / dimensions**0.5
+    places, chances = random.normal(0, room, (clusters, dimensions)), shares ** random.random(clusters)
+    widths = spreads ** (random.random((clusters, 1, 1)) - 0.7)
+    turns, stream = np.linalg.qr(random.normal(size=(clusters, dimensions, dimensions))).Q * widths, []
+    for _ in range(steps):
+        truth = random.choice(clusters, size, p=chances / chances.sum())
+        offsets = np.einsum("nij,nj->ni", turns[truth], SHAPES[shape](random, (size, dimensions)))
+        stream.append((places[truth] + offsets, truth))
+        places += random.normal(0, 0.4 / dimensions**0.5, places.shape)
+    return stream
+
+
+def turnover(seed, size, steps):
+    """Yields batches from six 8-d clusters that drift, of which one is replaced every 500 batches."""
+    random = np.random.default_rng(seed)
+    places, names = random.normal(0, 2, (6, 8)), np.arange(6)
+    for step in range(1, steps + 1):
+        which = random.integers(6, size=size)
+        yield places[which] + random.normal(0, 0.3, (size, 8)), names[which]
+        places += random.normal(0, 0.01, places.shape)
+        if step % 500 == 0:
+            k = random.integers(6)
+            places[k], names[k] = random.normal(0, 2, 8), names.max() + 1

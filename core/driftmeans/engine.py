@@ -1,8 +1,10 @@
 """Pure functions of a state. `Tracker` and the service both go through these, so they answer alike."""
 
+from typing import Any
+
 import numpy as np
 
-from driftmeans.algorithms import ALGORITHMS, algorithm_for, parse_config
+from driftmeans.algorithms import algorithm_for
 from driftmeans.algorithms.interface import Context, Step
 from driftmeans.arrays import Ints
 from driftmeans.batch import Batch, make_batch
@@ -10,8 +12,9 @@ from driftmeans.clock import advance
 from driftmeans.errors import InputError
 from driftmeans.lifecycle import settle
 from driftmeans.results import Cluster, ClusterInfo, Prediction, Result
-from driftmeans.state import STATUSES, Change, Position, State, cluster_layout
-from driftmeans.table import Table
+from driftmeans.state import STATUSES, Change, Position, State, empty_tables
+
+_NO_ROWS = np.empty(0, np.int64)
 
 
 def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, Result]:
@@ -23,14 +26,14 @@ def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, R
     if len(batch.points):
         step = algorithm.step(config, context, scores)
     else:
-        nothing = np.empty(0, np.int64)
         values = {"center": np.empty((0, 0))}
-        step = Step(nothing, nothing, values, algorithm.expired(config, context), np.empty(0) if scores else None)
+        step = Step(_NO_ROWS, _NO_ROWS, values, algorithm.expired(config, context), np.empty(0) if scores else None)
     outcome = settle(state, step, context, tick.time)
 
     dimensions = batch.points.shape[1] if len(batch.points) else state.position.dimensions
     position = Position(seq, tick.time, outcome.next_id, dimensions)
-    change = Change(position, outcome.rows, outcome.values, outcome.dormant, outcome.removed, step.learned or {})
+    edits = (outcome.rows, outcome.values, outcome.dormant, outcome.removed)
+    change = Change(position, *edits, step.learned or {}, *(step.recent or (_NO_ROWS, {})))
     ids, totals, centers = (outcome.values[name] for name in ("id", "total", "center"))
     clusters = sorted(map(Cluster, ids.tolist(), outcome.sizes.tolist(), totals.tolist(), centers), key=_id)
     return change, Result(seq, tick.time, tick.late, ids[step.labels], clusters, outcome.events, step.scores)
@@ -43,7 +46,7 @@ def predict(state: State, batch: Batch) -> Prediction:
     if not size or not len(state.clusters):
         return Prediction(np.full(size, -1, np.int64), np.full(size, np.inf))
     rows, scores = algorithm_for(state.config).predict(state.config, context)
-    return Prediction(np.where(scores <= 1, state.clusters["id"][rows], -1), scores)
+    return Prediction(np.where(rows >= 0, state.clusters["id"][rows], -1), scores)
 
 
 def is_quick(state: State, batch: Batch) -> bool:
@@ -64,25 +67,20 @@ def describe(state: State, rows: Ints | None = None) -> list[ClusterInfo]:
     return list(map(ClusterInfo, ids, statuses, table["center"][rows], totals, firsts, lasts))
 
 
-def warm_up() -> None:
-    """Compile every kernel, or load it from the cache, so that no batch has to wait for that."""
-    for algorithm in ALGORITHMS.values():
-        for dtype in (np.float32, np.float64):
-            state = State.new(parse_config(algorithm.example))
-            for size in (64, 1):
-                batch = make_batch(np.arange(size, dtype=dtype)[:, None])
-                state.apply(plan(state, batch, scores=True)[0])
-                predict(state, batch)
+def explain(state: State) -> dict[str, Any]:
+    """What the algorithm has learned about the stream."""
+    context = _context(state, make_batch([]), state.position.time or 0.0, 0.0)
+    return algorithm_for(state.config).explain(state.config, context) if len(state.clusters) else {}
 
 
 def _context(state: State, batch: Batch, time: float, elapsed: float) -> Context:
-    (size, given), expected, table = batch.points.shape, state.position.dimensions, state.clusters
-    if size and not expected:
-        table = Table.empty(cluster_layout(state.config, given))
-    elif size and given != expected:
+    (size, given), expected = batch.points.shape, state.position.dimensions
+    if size and expected not in (0, given):
         raise InputError(f"points: row 0 has {given} dimensions, but this stream's points have {expected}")
-    ages = (time - table["last_seen"]) / (state.config.time_unit or 1.0)
-    return Context(batch, table, state.learned, ages, elapsed, state.position.seq + 1, state.max_clusters)
+    table, recent = (state.clusters, state.recent) if expected else empty_tables(state.config, given)
+    unit, seq = state.config.time_unit or 1.0, state.position.seq + 1
+    ages = (time - table["last_seen"]) / unit
+    return Context(batch, table, state.learned, recent, time / unit, ages, elapsed, seq, state.max_clusters)
 
 
 def _id(cluster: Cluster) -> int:

@@ -41,12 +41,17 @@ def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
     totals[old] += table["total"][rows[old]]
     first_seen[old] = table["first_seen"][rows[old]]
     before[old] = table["status"][rows[old]]
-    status = np.where((before != TENTATIVE) | (totals >= state.config.min_size), ACTIVE, TENTATIVE)
-
     absent = ~step.expired
     absent[rows[old]] = False
+    is_known = before != TENTATIVE
+    for row, into in step.merges:
+        totals[into] += table["total"][row]
+        is_known[into] |= table["status"][row] != TENTATIVE
+        absent[row] = False
+    status = np.where(is_known | (totals >= state.config.min_size), ACTIVE, TENTATIVE)
+
     dead = np.flatnonzero(step.expired)
-    excess = known - len(dead) + len(new) - context.max_clusters
+    excess = known - len(dead) - len(step.merges) + len(new) - context.max_clusters
     if excess > 0:
         idle = np.flatnonzero(absent)
         evicted = idle[np.lexsort((table["id"][idle], table["last_seen"][idle]))[:excess]]
@@ -54,12 +59,23 @@ def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
         dead = np.concatenate([dead, evicted])
     dormant = np.flatnonzero(absent & (table["status"] == ACTIVE) & (context.ages >= 1 - ROUNDING))
 
+    parents = {int(ids[child]): int(ids[parent]) for child, parent in step.splits if before[parent] != TENTATIVE}
     events = [
         *(Event("died", id) for id in _sorted(table["id"][dead[table["status"][dead] != TENTATIVE]])),
         *(Event("dormant", id) for id in _sorted(table["id"][dormant])),
         *(Event("revived", id) for id in _sorted(ids[before == DORMANT])),
-        *(Event("born", id) for id in _sorted(ids[(before == TENTATIVE) & (status == ACTIVE)])),
+        *(
+            Event("split", id, parent=parents[id]) if id in parents else Event("born", id)
+            for id in _sorted(ids[(before == TENTATIVE) & (status == ACTIVE)])
+        ),
+        *(
+            Event("merged", int(table["id"][row]), into=int(ids[into]))
+            for row, into in step.merges
+            if table["status"][row] != TENTATIVE
+        ),
     ]
+    if step.merges:
+        dead = np.concatenate([dead, [row for row, _ in step.merges]])
     values: Arrays = {
         **step.values,
         "id": ids,

@@ -60,7 +60,7 @@ class Result:
 
 @dataclass(slots=True, eq=False)
 class Prediction:
-    """For each point, its cluster's id or -1, and a score that is above 1 just where the label is -1."""
+    """For each point, its cluster's id or -1, and a score, which is above 1 for an outlier."""
 
     labels: Ints
     scores: Floats

@@ -19,7 +19,8 @@ def dump_state(state: State) -> bytes:
         "position": state.position._asdict(),
         "max_clusters": state.max_clusters,
     }
-    return pack(header, _under("clusters", state.clusters.columns) | _under("learned", state.learned))
+    tables = _under("clusters", state.clusters.columns) | _under("recent", state.recent.columns)
+    return pack(header, tables | _under("learned", state.learned))
 
 
 def load_state(data: bytes) -> State:
@@ -30,11 +31,13 @@ def load_state(data: bytes) -> State:
         position = _POSITION.validate_python(header.get("position"))
     except ValidationError:
         raise FormatError("this state is not valid: its position is unreadable") from None
-    columns, learned = _within("clusters", arrays), _within("learned", arrays)
+    columns, learned, recent = (_within(group, arrays) for group in ("clusters", "learned", "recent"))
     _require(all(0 <= n < 2**53 for n in (position.seq, position.next_id, position.dimensions)), "bad position")
     size = columns["id"].size if "id" in columns else 0
     _check_layout(columns, cluster_layout(config, position.dimensions), (size,))
     _check_layout(learned, algorithm_for(config).learned(position.dimensions) if position.dimensions else {}, ())
+    rows = next((column.shape[:1] or (0,) for column in recent.values()), ())
+    _check_layout(recent, algorithm_for(config).recent(position.dimensions), rows)
     ids = columns["id"]
     _require(len(np.unique(ids)) == size and ((ids >= 0) & (ids < position.next_id)).all(), "bad cluster ids")
     _require((columns["status"] < len(STATUSES)).all(), "unknown status")
@@ -43,12 +46,14 @@ def load_state(data: bytes) -> State:
         _require((columns[name] > 0).all(), f"{name} must be positive")
     max_clusters = header.get("max_clusters", 0)
     _require(type(max_clusters) is int and 1 <= max_clusters <= 10**9, "bad cluster limit")
-    return State(config, position, Table(columns), learned, max_clusters)
+    return State(config, position, Table(columns), learned, Table(recent), max_clusters)
 
 
 def dump_change(change: Change) -> bytes:
     rows: Arrays = {"rows": change.rows, "dormant": change.dormant, "removed": change.removed}
+    rows["recent_rows"] = change.recent_rows
     arrays = rows | _under("clusters", change.values) | _under("learned", change.learned)
+    arrays |= _under("recent", change.recent)
     return pack({"position": change.position._asdict()}, arrays)
 
 
@@ -62,6 +67,8 @@ def load_change(data: bytes) -> Change:
         arrays["dormant"],
         arrays["removed"],
         _within("learned", arrays),
+        arrays["recent_rows"],
+        _within("recent", arrays),
     )
 
 

@@ -37,6 +37,8 @@ class Change(NamedTuple):
     dormant: Ints
     removed: Ints
     learned: Arrays
+    recent_rows: Ints
+    recent: Arrays
 
 
 @dataclass(slots=True)
@@ -47,17 +49,21 @@ class State:
     position: Position
     clusters: Table
     learned: Arrays
+    recent: Table
     max_clusters: int
 
     @classmethod
     def new(cls, config: Config, max_clusters: int = MAX_CLUSTERS) -> "State":
-        return cls(config, Position(), Table.empty(cluster_layout(config, 0)), {}, max_clusters)
+        clusters, recent = empty_tables(config, 0)
+        return cls(config, Position(), clusters, {}, recent, max_clusters)
 
     def apply(self, change: Change) -> None:
         if change.position.dimensions != self.position.dimensions:
-            self.clusters = Table.empty(cluster_layout(self.config, change.position.dimensions))
+            self.clusters, self.recent = empty_tables(self.config, change.position.dimensions)
         if len(change.rows):
             self.clusters.write(change.rows, change.values)
+        if len(change.recent_rows):
+            self.recent.write(change.recent_rows, change.recent)
         self.clusters["status"][change.dormant] = DORMANT
         self.clusters.remove(change.removed)
         self.learned = self.learned | change.learned
@@ -65,7 +71,12 @@ class State:
 
     @property
     def nbytes(self) -> int:
-        return self.clusters.nbytes + sum(array.nbytes for array in self.learned.values())
+        return self.clusters.nbytes + self.recent.nbytes + sum(array.nbytes for array in self.learned.values())
+
+
+def empty_tables(config: Config, dimensions: int) -> tuple[Table, Table]:
+    """For clusters, and for recent points."""
+    return Table.empty(cluster_layout(config, dimensions)), Table.empty(algorithm_for(config).recent(dimensions))
 
 
 def cluster_layout(config: Config, dimensions: int) -> Layout:

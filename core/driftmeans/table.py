@@ -1,4 +1,4 @@
-"""Named columns with a row for each cluster."""
+"""Named columns of equal length."""
 
 import numpy as np
 
@@ -13,7 +13,8 @@ class Table:
 
     def __init__(self, columns: Arrays) -> None:
         self._columns = columns
-        self._size = len(columns["id"])
+        self._size = len(next(iter(columns.values()), ()))
+        self._capacity = self._size
 
     @classmethod
     def empty(cls, layout: Layout) -> "Table":
@@ -36,9 +37,10 @@ class Table:
     def write(self, rows: Ints, values: Arrays) -> None:
         """Set whole rows. Rows past the end, which must leave no hole, are added."""
         size = max(self._size, int(rows.max(initial=-1)) + 1)
-        if size > len(self._columns["id"]):
+        if size > self._capacity:
+            self._capacity = size + size // 4
             for name, column in self.columns.items():
-                self._columns[name] = np.empty((size + size // 4, *column.shape[1:]), column.dtype)
+                self._columns[name] = np.empty((self._capacity, *column.shape[1:]), column.dtype)
                 self._columns[name][: self._size] = column
         self._size = size
         for name, column in self._columns.items():

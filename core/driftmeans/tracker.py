@@ -18,7 +18,7 @@ from driftmeans.state import MAX_CLUSTERS, State
 class Tracker:
     """Follows the clusters of one stream from batch to batch.
 
-    The keyword arguments are the keys of a stream's config, such as `algorithm="dmeans", radius=0.2`.
+    The keyword arguments are the keys of a stream's config, such as `radius=0.2`. None is needed.
     At `max_clusters` live clusters, those unseen for longest die to make room.
 
     Bad input raises `InputError` and changes nothing. Use a tracker from one thread at a time.
@@ -58,6 +58,11 @@ class Tracker:
     def config(self) -> dict[str, Any]:
         """The config, with its defaults filled in."""
         return self._state.config.as_dict()
+
+    @property
+    def learned(self) -> dict[str, Any]:
+        """What the algorithm has learned about the stream, such as its `radius` and `motion`."""
+        return engine.explain(self._state)
 
     @property
     def clusters(self) -> list[ClusterInfo]:

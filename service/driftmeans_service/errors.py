@@ -18,7 +18,7 @@ class Unavailable(Refusal):
 
 class NoSuchStream(Refusal):
     def __init__(self, name: str) -> None:
-        super().__init__(404, f"there is no stream {name!r}: PUT a config to /v1/streams/{name} to create it")
+        super().__init__(404, f"there is no stream {name!r}: post a batch, or PUT a config, to create it")
 
 
 class StartupError(Exception):

@@ -21,6 +21,10 @@ def ids_of(result, size=30):
     return groups[:, 0].tolist()
 
 
+def births(result):
+    return [event for event in result.events if event.type in ("born", "split")]
+
+
 def test_a_dead_clusters_id_is_not_reused_after_a_restart(config):
     tracker = Tracker(**config)
     assert ids_of(tracker.update(blobs(A, B, C))) == [0, 1, 2]
@@ -127,13 +131,15 @@ def test_an_empty_batch_lets_time_pass(config, nothing):
 
 def test_strays_stay_tentative_and_a_trickle_is_born_once(config):
     tracker = Tracker(**config, min_size=5)
+    if "radius" not in config:  # three points alone have no scale by which to be isolated
+        tracker.update(blobs(A))
     strays = tracker.update([[-50, 0], [0, 50], [50, -50]])
-    assert strays.events == []
-    assert strays.labels.min() == 0
+    assert births(strays) == []
+    assert len(set(strays.labels.tolist()) - {-1}) == 3
     results = [tracker.update([point]) for point in blobs(D, size=10)]
     (label,) = {result.labels[0] for result in results}
     assert label not in strays.labels
-    assert [result.events for result in results] == [[]] * 4 + [[Event("born", label)]] + [[]] * 5
+    assert [births(result) for result in results] == [[]] * 4 + [[Event("born", label)]] + [[]] * 5
 
 
 def test_a_thousand_batches_in_one_step_age_nothing(config):

@@ -19,6 +19,8 @@ BASE = {"algorithm": "dmeans", "radius": 1}
         ({"algorithm": ["dmeans"]}, "'algorithm' is ['dmeans']"),
         ({"radius": None}, "dmeans needs the config key 'radius'"),
         ({"radios": 1}, "dmeans has no config key 'radios'"),
+        ({"algorithm": None, "mobility": 2}, "auto has no config key 'mobility'"),
+        ({"algorithm": "auto", "motion": "run"}, "'motion' is 'run', but must be 'walk' or 'velocity'"),
         ({"beta": None}, "dmeans has no config key 'beta'"),
         ({"radius": 0}, "'radius' is 0, but must be a number from 1e-100 to 1e+100"),
         ({"radius": "1"}, "'radius' is '1'"),

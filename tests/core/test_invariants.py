@@ -110,7 +110,7 @@ def test_predictions_scores_and_refusals_leave_no_trace(config, batches):
     for batch in batches:
         prediction = busy.predict(batch["points"])
         assert set(prediction.labels.tolist()) <= {-1, *(cluster.id for cluster in busy.clusters)}
-        assert ((prediction.scores > 1) == (prediction.labels == -1)).all()
+        assert (prediction.scores[prediction.labels == -1] > 1).all()
         with pytest.raises(InputError):
             busy.update(batch["points"], time=1e300)
         result = busy.update(**batch, scores=True)

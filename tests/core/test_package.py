@@ -7,7 +7,9 @@ import driftmeans
 
 
 def test_the_public_names_are_these_and_each_is_documented():
-    assert driftmeans.__all__ == ["Cluster", "ClusterInfo", "Event", "InputError", "Prediction", "Result", "Tracker"]
+    assert " ".join(driftmeans.__all__) == (
+        "Calibration Cluster ClusterInfo Event InputError Prediction Result Tracker Trial calibrate"
+    )
     assert all(getattr(driftmeans, name).__doc__ for name in driftmeans.__all__)
     assert issubclass(driftmeans.InputError, ValueError)
 

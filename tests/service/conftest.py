@@ -2,7 +2,7 @@ import secrets
 
 import pytest
 
-from driftmeans import engine
+from driftmeans.warmup import warm_up
 from tests.support.samples import CONFIGS
 from tests.support.servers import Server, Valkey
 
@@ -22,7 +22,7 @@ TIGHT = {
 @pytest.fixture(scope="session", autouse=True)
 def _compiled():
     """Fill the kernels' cache once, so that each server only loads it."""
-    engine.warm_up()
+    warm_up()
 
 
 @pytest.fixture(scope="session")

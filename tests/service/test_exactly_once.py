@@ -9,6 +9,7 @@ from itertools import chain
 from threading import Barrier, Event
 
 import numpy as np
+import pytest
 
 from driftmeans import Tracker
 from tests.support.contract import assert_problem
@@ -84,8 +85,11 @@ def test_eight_clients_through_two_processes_get_one_order(stream, elsewhere):
     assert [tracker.update(points).labels.tolist() for _, points in sent] == [result["labels"] for result, _ in sent]
 
 
-def test_two_workers_given_the_same_new_point_make_one_cluster(stream, elsewhere):
-    start = Barrier(2)
+@pytest.mark.parametrize("config", CONFIGS.values(), ids=CONFIGS)
+def test_two_workers_given_the_same_new_point_make_one_cluster(server, elsewhere, config):
+    start, stream = Barrier(2), server.stream(elsewhere.name)
+    stream.create(config | {"time_unit": 1})
+    stream.send(blobs(A), time=0)
 
     def send(way, point):
         way.get()  # both now hold the same copy
@@ -93,10 +97,19 @@ def test_two_workers_given_the_same_new_point_make_one_cluster(stream, elsewhere
         return way.send([point], time=0)
 
     with ThreadPoolExecutor(2) as pool:
-        for i in range(15):
+        for i in range(1, 15):
             one, other = pool.map(send, (stream, elsewhere), [[100 * i, 0]] * 2)
             assert one["labels"] == other["labels"] == [i]
             assert one["events"] + other["events"] == [{"type": "born", "cluster": i}]
+
+
+def test_two_workers_that_create_one_stream_at_once_share_it(server, elsewhere):
+    with ThreadPoolExecutor(2) as pool:
+        for _ in range(10):
+            one, other = pool.map(lambda way: way.send([[1, 2]]), (server.stream(elsewhere.name), elsewhere))
+            assert (one["epoch"], one["seq"] + other["seq"]) == (other["epoch"], 3)
+            assert one["events"] + other["events"] == [{"type": "born", "cluster": 0}]
+            elsewhere.delete()
 
 
 def test_small_batches_do_not_starve_a_large_one(stream, elsewhere):

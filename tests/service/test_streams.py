@@ -41,6 +41,21 @@ def test_a_bad_name_is_refused(server, bad):
     assert_problem(server.http.put(f"/v1/streams/{bad}", json=CONFIG), 422, "'name'")
 
 
+def test_a_batch_creates_a_missing_stream_with_the_defaults(server, elsewhere):
+    assert_problem(elsewhere.post(json={"points": [[0, 0]], "time": 3}), 422, "time_unit")
+    assert_problem(elsewhere.get(), 404)
+    tracker, points = Tracker(), blobs(A, B)
+    assert elsewhere.send(points, key="k")["labels"] == tracker.update(points).labels.tolist()
+    assert elsewhere.send(points, key="k")["seq"] == 1
+    shown = server.http.put(elsewhere.path)
+    assert (shown.status_code, shown.json()["config"], shown.json()["learned"]) == (
+        200,
+        tracker.config,
+        tracker.learned,
+    )
+    assert elsewhere.name in [stream["name"] for stream in server.http.get("/v1/streams").json()["streams"]]
+
+
 def test_a_stream_shows_its_position(stream, elsewhere):
     epoch = stream.send(blobs(A, B), time=40)["epoch"]
     shown = elsewhere.get().json()

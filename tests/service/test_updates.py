@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from tests.support.samples import CONFIGS
+from tests.support.samples import CONFIGS, meeting
 from tests.support.servers import Server, wait_for
 
 
@@ -60,6 +60,15 @@ def test_a_subscriber_may_come_before_the_stream_and_outlast_it(server, elsewher
             assert hear(socket, 1) == [answer]
             elsewhere.delete()
             assert hear(socket, 1) == [{"type": "deleted"}]
+
+
+def test_a_subscriber_can_tell_which_id_went_where(server, elsewhere):
+    with server.stream(elsewhere.name).subscribe() as socket:
+        batches = list(meeting(seed=0))
+        for points in batches:
+            elsewhere.send(points)
+        events = [event for result in hear(socket, 1 + len(batches))[2:] for event in result["events"]]
+    assert events == [{"type": "merged", "cluster": 1, "into": 0}, {"type": "split", "cluster": 2, "parent": 0}]
 
 
 def test_trimmed_results_are_announced(stream, tight):

@@ -3,6 +3,8 @@
 import numpy as np
 
 CONFIGS = {
+    "auto": {},
+    "auto with a radius": {"radius": 2.0},
     "dmeans": {"algorithm": "dmeans", "radius": 2.0, "memory": 5},
 }
 """Every algorithm must be here: the invariants and the cases run on each."""
@@ -14,6 +16,19 @@ def blobs(*centers, size=30, seed=0):
     """`size` points around each centre in turn."""
     centers = np.repeat(np.array(centers, dtype=float), size, axis=0)
     return centers + np.random.default_rng(seed).normal(0, 0.3, centers.shape)
+
+
+def scene(random, *groups):
+    """Points of unit variance. Each group is (centre, size)."""
+    return np.concatenate([center + random.normal(size=(size, len(center))) for center, size in groups])
+
+
+def meeting(seed):
+    """A cluster of 100 points and one of 50 converge, stay together for 25 batches, and part."""
+    random = np.random.default_rng(seed)
+    for step in range(65):
+        half = (max(20 - step, 0) + max(step - 45, 0)) / 2
+        yield scene(random, ((-half, 0), 100), ((half, 0), 50))
 
 
 def restless(seed, steps=25):

@@ -3,19 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
+from driftmeans.algorithms.auto import AUTO
 from driftmeans.algorithms.dmeans import DMEANS
 from driftmeans.algorithms.interface import Algorithm
 from driftmeans.config import Config
 from driftmeans.errors import InputError, show
 
+DEFAULT = "auto"
 ALGORITHMS: dict[str, Algorithm[Any]] = {
+    "auto": AUTO,
     "dmeans": DMEANS,
 }
 
 
 def parse_config(keys: Mapping[str, Any]) -> Config:
     """Check users' keys against the algorithm that they name."""
-    name = keys.get("algorithm")
+    name = DEFAULT if keys.get("algorithm") is None else keys["algorithm"]
     if not isinstance(name, str) or name not in ALGORITHMS:
         raise InputError(f"config key 'algorithm' is {show(name)}, but must be one of: {', '.join(ALGORITHMS)}")
     config: type[Config] = ALGORITHMS[name].config

@@ -1,6 +1,6 @@
 """What an algorithm is given, and what it must give back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -18,6 +18,9 @@ class Context(NamedTuple):
     batch: Batch
     clusters: Table
     learned: Arrays
+    recent: Table
+    now: float
+    """The stream's clock, in steps."""
     ages: Floats
     """Steps since each row of `clusters` last got a point."""
     elapsed: float
@@ -41,6 +44,12 @@ class Step(NamedTuple):
     """For each row of the table, whether it dies now. None of these is in `rows`."""
     scores: Floats | None
     learned: Arrays | None = None
+    recent: tuple[Ints, Arrays] | None = None
+    """Rows to write in the table of recent points, and their values."""
+    merges: Sequence[tuple[int, int]] = ()
+    """The row of a cluster that ends, and the index of the one that takes its place."""
+    splits: Sequence[tuple[int, int]] = ()
+    """The index of a new cluster, and that of the old one from which it came."""
 
 
 @dataclass(frozen=True)
@@ -59,8 +68,12 @@ class Algorithm(Generic[C]):
     expired: Callable[[C, Context], Mask]
     """The rows that are too old to get points."""
     predict: Callable[[C, Context], tuple[Ints, Floats]]
-    """Each point's best row, and a score that is above 1 if it would start a cluster instead."""
+    """Each point's row and score. If it would start a cluster, they are -1 and above 1."""
     effort: Callable[[C], float]
     """About how many times as long a step takes as one D-Means descent."""
     learned: Callable[[int], Layout] = lambda dimensions: {}
     """Its values for the stream as a whole, given the dimensions."""
+    recent: Callable[[int], Layout] = lambda dimensions: {}
+    """The columns of its table of recent points, which it must keep bounded."""
+    explain: Callable[[C, Context], dict[str, Any]] = lambda config, context: {}
+    """What it has learned, in users' terms."""

@@ -3,12 +3,11 @@
 import numpy as np
 
 from driftmeans.arrays import Floats, Ints, Mask, Points
-from driftmeans.kernels.compiler import as_index, inner, kernel
+from driftmeans.kernels.compiler import as_index, inline, inner, kernel
 from driftmeans.kernels.distance import (
     BLOCK,
     Screen,
     bound,
-    bound_on_others,
     measure,
     new_screen,
     set_center,
@@ -67,10 +66,56 @@ def _choose(
     for b in range(len(rows)):
         i, choice = rows[b], as_index(screen.nearest[b])
         best = tolls[choice] + rates[choice] * squared_distance(points, i, centers, choice)
-        if best >= least_toll + least_rate * bound_on_others(screen, b):
+        if best >= least_toll + least_rate * screen.lower[b] ** 2 * (1 - 1e-12):
             for k in range(len(centers)):
                 if tolls[k] + rates[k] * bound(screen, k, b, len(rows)) <= best:
                     cost = tolls[k] + rates[k] * squared_distance(points, i, centers, k)
                     if cost < best or (cost == best and k < choice):
                         choice, best = as_index(k), cost
         choices[i], costs[i] = choice, best
+
+
+@kernel
+def nearest(points: Points, centers: Floats, count: int, unit: float) -> tuple[Ints, Floats]:
+    """Each point's nearest centres and their squared distances, nearest first. Shape (points, up to `count`)."""
+    shape = (len(points), min(count, len(centers)))
+    choices, distances = np.zeros(shape, np.int64), np.full(shape, np.inf)
+    if len(points) <= FEW_POINTS or len(centers) <= 4 * count:
+        for k in range(len(centers)):
+            for i in range(len(points)):
+                _insert(choices, distances, i, k, squared_distance(points, i, centers, k))
+        return choices, distances
+    screen = new_screen(points, len(points) // 2, unit, len(centers))
+    for k in range(len(centers)):
+        set_center(screen, centers, k)
+    for start in range(0, len(points), BLOCK):
+        rows = np.arange(start, min(start + BLOCK, len(points)))
+        measure(screen, points, rows, len(centers))
+        _shortlist(screen, points, rows, centers, choices, distances)
+    return choices, distances
+
+
+@inner
+def _shortlist(screen: Screen, points: Points, rows: Ints, centers: Floats, choices: Ints, distances: Floats) -> None:
+    """The bounds pick a first list. Its exact distances then say which centres could belong on the true one."""
+    for k in range(len(centers)):
+        for b in range(len(rows)):
+            _insert(choices, distances, rows[b], k, bound(screen, k, b, len(rows)))
+    for b in range(len(rows)):
+        i, limit = rows[b], 0.0
+        for place in range(choices.shape[1]):
+            limit = max(limit, squared_distance(points, i, centers, choices[i, place]))
+            distances[i, place] = np.inf
+        for k in range(len(centers)):
+            if bound(screen, k, b, len(rows)) <= limit:
+                _insert(choices, distances, i, k, squared_distance(points, i, centers, k))
+
+
+@inline
+def _insert(choices: Ints, distances: Floats, i: int, k: int, distance: float) -> None:
+    place = choices.shape[1] - 1
+    if distance < distances[i, place]:
+        while place and distance < distances[i, place - 1]:
+            choices[i, place], distances[i, place] = choices[i, place - 1], distances[i, place - 1]
+            place -= 1
+        choices[i, place], distances[i, place] = k, distance

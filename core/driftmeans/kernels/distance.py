@@ -46,6 +46,10 @@ class Screen(NamedTuple):
     nearest: Array
     first: Singles
     second: Singles
+    upper: Floats
+    """For each point, at least the distance to its nearest centre."""
+    lower: Floats
+    """At most the distance to any other."""
 
 
 @kernel
@@ -65,7 +69,15 @@ def new_screen(points: Points, sample: int, unit: float, capacity: int) -> Scree
         np.empty(block, np.int32),
         np.empty(block, np.float32),
         np.empty(block, np.float32),
+        np.empty(block),
+        np.empty(block),
     )
+
+
+@inline
+def _rounding(dimensions: int) -> float:
+    """More than the error of a screened squared distance, over the sum of the two squared norms."""
+    return (dimensions + 16) * 2.0**-22
 
 
 @reduction
@@ -79,7 +91,7 @@ def _convert(screen: Screen, source: Array, i: int, target: Singles, j: int, fac
         value = value if value > np.float32(-_CLIP) else np.float32(-_CLIP)
         target[np.uint64(j), axis] = value * np.float32(factor)
         norm += value * value
-    return float(np.float64(norm) * (1 - (source.shape[1] + 16) * 2.0**-22) - 1e-30)
+    return float(np.float64(norm) * (1 - _rounding(source.shape[1])) - 1e-30)
 
 
 @inner
@@ -104,10 +116,24 @@ def measure(screen: Screen, points: Points, rows: Ints, centers: int) -> None:
     for k in range(centers):
         screen.measured_norms[k] = screen.center_norms[k]
     _rank(products, screen.center_norms, screen.nearest, screen.first, screen.second)
+    _bracket(screen, size)
+
+
+@inner
+def _bracket(screen: Screen, size: int) -> None:
+    margin = 16 * _rounding(screen.points.shape[1])  # twice over, and the centre's norm is bounded by the point's
+    for b in range(size):
+        norm = np.float64(screen.point_norms[b])
+        least = max(screen.first[b] + norm, 0.0)
+        most = least + margin * (least + norm) + 1e-29 if least + norm < 1e24 and margin < 0.5 else np.inf
+        screen.upper[b] = np.sqrt(most) * screen.unit
+        screen.lower[b] = np.sqrt(max(screen.second[b] + norm, 0.0)) * screen.unit
 
 
 @inner
 def _load(screen: Screen, points: Points, rows: Ints) -> None:
+    for b in range(len(rows)):  # so short a loop has many rows on their way from memory at once
+        screen.upper[b] = points[np.uint64(rows[b]), 0]
     for b in range(len(rows)):
         screen.point_norms[b] = _convert(screen, points, rows[b], screen.points, b, 1.0)
 
@@ -133,12 +159,6 @@ def bound(screen: Screen, k: int, b: int, size: int) -> float:
     """At most the squared distance from centre k to point b of the block of `size` points."""
     value = np.float64(screen.products[np.uint64(k * size + b)]) + screen.measured_norms[np.uint64(k)]
     return float(max(value + screen.point_norms[np.uint64(b)], 0.0)) * screen.unit**2
-
-
-@inline
-def bound_on_others(screen: Screen, b: int) -> float:
-    """At most the squared distance from point b of the block to any centre but its nearest."""
-    return float(max(np.float64(screen.second[np.uint64(b)]) + screen.point_norms[np.uint64(b)], 0.0)) * screen.unit**2
 
 
 @kernel

@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from driftmeans_service.api import batches, clusters, health, openapi, problems, streams, updates
+from driftmeans_service.api import batches, calibration, clusters, health, openapi, problems, streams, updates
 from driftmeans_service.api.inputs import Services
 from driftmeans_service.errors import StartupError
 from driftmeans_service.settings import Settings
@@ -42,7 +42,7 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (batches, streams, clusters, updates, health):
+    for module in (batches, streams, clusters, calibration, updates, health):
         app.include_router(module.router)
     problems.install(app)
     openapi.install(app)

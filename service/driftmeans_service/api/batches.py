@@ -49,7 +49,7 @@ _HEADERS = {
 @router.post(
     "/batches",
     response_model=schemas.Result,
-    responses={200: _OR_LABELS | {"headers": _HEADERS}, **refusals(400, 404, 410, 413, 415, 422, 503)},
+    responses={200: _OR_LABELS | {"headers": _HEADERS}, **refusals(400, 410, 413, 415, 422, 503)},
     openapi_extra=BATCH_BODY,
 )
 async def post_batch(
@@ -61,7 +61,7 @@ async def post_batch(
         str | None, Header(min_length=1, max_length=255, description="A batch with this key is applied once.")
     ] = None,
 ) -> Response:
-    """Cluster a batch. The answer comes once the batch is safe in the store."""
+    """Cluster a batch, and answer once it is safe in the store. A missing stream is created with the defaults."""
     _check_query(request)
     settings, extras, moment = services(request).settings, _extras(include), query_time(time)
     body = await read_body(request, settings.max_body_bytes)

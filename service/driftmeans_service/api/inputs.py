@@ -7,6 +7,7 @@ from fastapi import Path, Request
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from driftmeans.clock import parse_time
+from driftmeans.errors import show
 from driftmeans_service import decoding
 from driftmeans_service.decoding.limits import too_large
 from driftmeans_service.errors import Refusal
@@ -58,6 +59,12 @@ async def read_body(request: Request, limit: int) -> bytes:
     if decoding.is_gzip(body, request.headers.get("content-encoding", "").strip().lower()):
         return await run(decoding.gunzip, body, limit)
     return body
+
+
+async def read_json_body(request: Request, limit: int) -> bytes:
+    if not decoding.is_json(media_type(request)):
+        raise Refusal(415, f"Content-Type {show(media_type(request))} is not supported: send application/json")
+    return await read_body(request, limit)
 
 
 def query_time(text: str | None) -> float | None:

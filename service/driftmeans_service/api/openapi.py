@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from driftmeans.algorithms import ALGORITHMS
+from driftmeans.algorithms import ALGORITHMS, DEFAULT
 from driftmeans_service.api import schemas
 from driftmeans_service.api.problems import PROBLEM
 from driftmeans_service.decoding.npy import NPY
@@ -40,6 +40,7 @@ def _body(content: dict[str, Any]) -> dict[str, Any]:
 
 
 BATCH_BODY = _body({"application/json": {"schema": _ref(schemas.Batch)}, NPY: BINARY})
+SAMPLE_BODY = _body({"application/json": {"schema": _ref(schemas.Sample)}})
 CONFIG_BODY = _body(
     {
         "application/json": {
@@ -62,10 +63,15 @@ def install(app: FastAPI) -> None:
 
     def openapi() -> dict[str, Any]:
         document = generate()
-        models: list[Any] = [schemas.Batch, schemas.Problem, *(algorithm.config for algorithm in ALGORITHMS.values())]
+        models: list[Any] = [
+            schemas.Batch,
+            schemas.Sample,
+            schemas.Problem,
+            *(algorithm.config for algorithm in ALGORITHMS.values()),
+        ]
         _, found = models_json_schema([(model, "validation") for model in models], ref_template=_REF)
-        for algorithm in ALGORITHMS.values():
-            schema = found["$defs"][algorithm.config.__name__]
+        for name in ALGORITHMS.keys() - {DEFAULT}:
+            schema = found["$defs"][ALGORITHMS[name].config.__name__]
             schema["required"] = ["algorithm", *schema.get("required", [])]
         document["components"]["schemas"].update(found["$defs"])
         return document

@@ -111,6 +111,7 @@ class StreamSummary(BaseModel):
 
 class Stream(StreamSummary):
     config: dict[str, Any] = Field(description="With its defaults filled in.")
+    learned: dict[str, float | str | None] = Field(description="What `auto` has learned, such as its `radius`.")
     time: float | None = Field(description="The stream's clock; null before the first batch.")
     dimensions: int | None = Field(description="Null before the first point.")
     cluster_count: int = Field(description="Live clusters, tentative and dormant ones included.")
@@ -119,6 +120,44 @@ class Stream(StreamSummary):
 class Streams(BaseModel):
     streams: list[StreamSummary]
     cursor: str | None = Field(description="Pass it back for the next page. Null on the last one.")
+
+
+class SampleBatch(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    points: list[list[float]]
+    labels: list[str | float] | None = Field(None, description="The points' true clusters, for all batches or none.")
+
+
+class Sample(BaseModel):
+    """The first batches of a stream, one step apart."""
+
+    model_config = _example(
+        batches=[
+            {"points": [[0, 0], [0.2, 0.1], [9, 9], [9, 9.2]], "labels": ["a", "a", "b", "b"]},
+            {"points": [[0.3, 0], [9.3, 9.1], [9.1, 9.3]], "labels": ["a", "b", "b"]},
+        ]
+    ) | {"extra": "forbid"}
+
+    batches: list[SampleBatch | list[list[float]]]
+    labels: list[list[str | float]] | None = Field(None, description="The same labels, beside bare batches.")
+    algorithm: Literal["auto", "dmeans"] | None = Field(None, description="Try this one alone.")
+
+
+class Trial(BaseModel):
+    config: dict[str, Any]
+    clusters: float = Field(description="The mean number in a batch.")
+    ids: int = Field(description="How many were used in all.")
+    score: float
+
+
+class Calibration(Trial):
+    """The suggested config, and what it gave."""
+
+    metric: Literal["id_accuracy", "silhouette"]
+    nearby: list[Trial] = Field(description="Every config that was tried.")
+    batches: int = Field(description="How many were used.")
+    points: int
 
 
 class Health(BaseModel):

@@ -4,15 +4,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from driftmeans import engine
 from driftmeans.algorithms import parse_config
-from driftmeans.errors import show
 from driftmeans_service.api import schemas
-from driftmeans_service.api.inputs import NAME_PATTERN, QUICK_BYTES, Name, media_type, read_body, services
+from driftmeans_service.api.inputs import NAME_PATTERN, QUICK_BYTES, Name, read_json_body, services
 from driftmeans_service.api.openapi import CONFIG_BODY, refusals
 from driftmeans_service.api.responses import json_response
-from driftmeans_service.decoding import is_json
 from driftmeans_service.decoding.json_text import read_object
-from driftmeans_service.errors import Refusal
 from driftmeans_service.streams.cache import Copy
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
@@ -38,17 +36,15 @@ async def list_streams(
     openapi_extra=CONFIG_BODY,
 )
 async def create_stream(request: Request, name: Name) -> Response:
-    """Create a stream from a config. It is safe to repeat."""
-    if not is_json(media_type(request)):
-        raise Refusal(415, f"Content-Type {show(media_type(request))} is not supported: send application/json")
-    keys = read_object(await read_body(request, QUICK_BYTES), '{"algorithm": "dmeans", "radius": 0.5}')
+    """Create a stream from a config, which may be empty. It is safe to repeat."""
+    keys = read_object(await read_json_body(request, QUICK_BYTES) or b"{}", '{"radius": 0.5}')
     copy, is_new = await services(request).runner.create(name, parse_config(keys))
     return _describe(name, copy, 201 if is_new else 200)
 
 
 @router.get("/{name}", response_model=schemas.Stream, responses=refusals(404, 422, 503))
 async def get_stream(request: Request, name: Name) -> Response:
-    """A stream's config and position."""
+    """A stream's config and position, and what it has learned."""
     async with services(request).runner.read(name) as copy:
         return _describe(name, copy)
 
@@ -66,6 +62,7 @@ def _describe(name: str, copy: Copy, status: int = 200) -> Response:
         "epoch": copy.epoch,
         "seq": position.seq,
         "config": copy.state.config.as_dict(),
+        "learned": engine.explain(copy.state),
         "time": position.time,
         "dimensions": position.dimensions or None,
         "cluster_count": len(copy.state.clusters),

@@ -1,15 +1,17 @@
 """Takes a batch from a checked array to a committed result, and answers questions about streams."""
 
 import asyncio
-from collections.abc import AsyncIterator, Set
+from collections.abc import AsyncIterator, Callable, Set
 from contextlib import asynccontextmanager, suppress
 from typing import NamedTuple
 
 from driftmeans import InputError, Prediction, engine
+from driftmeans.algorithms import parse_config
 from driftmeans.batch import Batch
 from driftmeans.config import Config
 from driftmeans.serialization import dump_change, dump_state
 from driftmeans.state import Change, State
+from driftmeans.warmup import warm_up
 from driftmeans_service.errors import NoSuchStream, Refusal
 from driftmeans_service.settings import Settings
 from driftmeans_service.store.records import Claim, Commit, Receipt, new_token
@@ -17,7 +19,7 @@ from driftmeans_service.store.store import Store
 from driftmeans_service.streams import messages
 from driftmeans_service.streams.cache import Cache, Copy
 from driftmeans_service.streams.turns import turn
-from driftmeans_service.threads import run
+from driftmeans_service.threads import T, run
 
 _RESEND_SECONDS = 60
 """A batch with no idempotency key still gets a receipt, for as long as we might resend its commit."""
@@ -42,7 +44,8 @@ class Runner:
         self._store = store
         self._max_clusters = settings.max_clusters
         self._cache = Cache(store, settings.cache_bytes)
-        self.warm = asyncio.ensure_future(run(engine.warm_up))
+        self._aside = asyncio.Lock()
+        self.warm = asyncio.ensure_future(run(warm_up))
         """Done when the kernels are compiled. Batches wait for it."""
 
     async def create(self, name: str, config: Config) -> tuple[Copy, bool]:
@@ -76,6 +79,12 @@ class Runner:
         async with self.read(name) as copy:
             return await run(engine.predict, copy.state, batch, is_quick=engine.is_quick(copy.state, batch))
 
+    async def aside(self, work: Callable[[bytes], T], body: bytes) -> T:
+        """Long work that concerns no stream. A worker does one such job at a time."""
+        await asyncio.shield(self.warm)
+        async with self._aside:
+            return await run(work, body)
+
     async def submit(self, name: str, submission: Submission) -> Answer:
         """Apply a batch exactly once."""
         await asyncio.shield(self.warm)
@@ -92,8 +101,8 @@ class Runner:
                     copy, receipt = await self._cache.refresh(name, submission.claim.id if submission.claim else "")
                     if receipt:
                         return _repeat(receipt, submission)
-                    if copy is None:
-                        raise NoSuchStream(name)
+                    # A missing stream is created by the batch's own commit, so a refused batch creates none.
+                    copy = copy or Copy(new_token(), "", State.new(parse_config({})), 0)
                     if answer := await self._attempt(name, copy, submission, token, has_turn=True):
                         return answer
 

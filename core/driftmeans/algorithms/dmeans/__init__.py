@@ -76,7 +76,8 @@ def predict(config: DMeansConfig, context: Context) -> tuple[Ints, Floats]:
     gammas, tolls = _priors(config, context)
     rates = np.where(context.ages > 0, gammas / (gammas + 1), 1.0)
     rows, costs = cheapest(context.batch.points, context.clusters["center"], tolls, rates, config.radius)
-    return rows, np.sqrt(costs) / config.radius
+    scores = np.sqrt(costs) / config.radius
+    return np.where(scores <= 1, rows, -1), scores
 
 
 def _priors(config: DMeansConfig, context: Context) -> tuple[Floats, Floats]:

@@ -22,13 +22,12 @@ from driftmeans.algorithms.dmeans.slots import (
     revival,
     vacate,
 )
-from driftmeans.arrays import Floats, Ints, Points
+from driftmeans.arrays import Array, Floats, Ints, Points
 from driftmeans.kernels.compiler import as_index, inline, inner, kernel
 from driftmeans.kernels.distance import (
     BLOCK,
     Screen,
     bound,
-    bound_on_others,
     measure,
     new_screen,
     squared_distance,
@@ -44,7 +43,7 @@ _NEW = -1
 
 
 class Visits(NamedTuple):
-    """The points, and what is known about each. All but `points` and `weights` are by place in `order`."""
+    """The points, and what is known about each. `label`, `upper`, `lower` and `known` are by place in `order`."""
 
     points: Points
     weights: Floats
@@ -52,12 +51,14 @@ class Visits(NamedTuple):
     radius: float
     stretch: float
     """No cluster that costs a point c, up to lambda, is further from it than `stretch` times the root of c."""
-    label: Ints
+    label: Array
     upper: Floats
     """Add the path of the point's cluster to get at least the distance to it."""
     lower: Floats
     """Subtract the drift to get at most the distance to any other of the first `known` slots."""
-    known: Ints
+    known: Array
+    label_by_row: Array
+    """For sweeps that read the points in the order of memory."""
 
 
 class Block(NamedTuple):
@@ -102,8 +103,8 @@ def descend(
     for row in old:
         stretch = max(stretch, (1 - tolls[row] / radius**2) * (1 + 1 / gammas[row]))
     stretch = np.sqrt(stretch) * (1 + 1e-9)
-    labels, known = np.full(size, _NEW), np.zeros(size, np.int64)
-    visits = Visits(points, weights, order, radius, stretch, labels, np.empty(size), np.empty(size), known)
+    labels, known, by_row = np.full(size, _NEW, np.int32), np.zeros(size, np.int32), np.empty(size, np.int32)
+    visits = Visits(points, weights, order, radius, stretch, labels, np.empty(size), np.empty(size), known, by_row)
     block = Block(np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64), np.empty(capacity))
 
     for _ in range(MAX_PASSES):
@@ -118,15 +119,23 @@ def descend(
                 return _collect(visits, slots, old, as_index(0))
         if not slots.stale[: slots.used[0]].any():
             break
-        recenter(slots, screen, points, weights, order, labels)
+        recenter(slots, screen, points, weights, by_row)
     return _collect(visits, slots, old, limit)
 
 
 @inner
-def _skip_settled(visits: Visits, slots: Slots, place: int) -> int:
-    while place < len(visits.order) and _is_settled(visits, slots, place):
-        place += 1
-    return place
+def _skip_settled(visits: Visits, slots: Slots, start: int) -> int:
+    """The first place from `start` on that `_is_settled` would not pass. Most of a later pass is spent here."""
+    known, stretch, radius = slots.used[0], visits.stretch, visits.radius * (1 - 1e-9)
+    slack = slots.drift[0] + slots.drift[1] + 1e-9 * visits.radius
+    for p in range(np.uint64(start), np.uint64(len(visits.order))):
+        if visits.known[p] != known or visits.label[p] == _NEW:
+            return as_index(p)
+        k = np.uint64(visits.label[p])
+        upper = visits.upper[p] + slots.path[k]
+        if not ((upper < radius) & (upper * stretch < visits.lower[p] - slack) & (slots.size[k] > 1)):
+            return as_index(p)
+    return len(visits.order)
 
 
 @inline
@@ -139,8 +148,9 @@ def _is_settled(visits: Visits, slots: Slots, place: int) -> bool:
 def _gather(visits: Visits, slots: Slots, block: Block, start: int) -> tuple[int, int]:
     """Fill the block with the next points whose bounds do not settle them. Returns where it ends, and its size."""
     place, size, stop = start, 0, min(start + _SPAN, len(visits.order))
+    is_first_pass = start < stop and visits.label[start] == _NEW
     while place < stop and size < BLOCK:
-        if _is_doubtful(visits, slots, place):
+        if is_first_pass or _is_doubtful(visits, slots, place):
             block.places[size], block.rows[size] = place, visits.order[place]
             size += 1
         place += 1
@@ -153,8 +163,8 @@ def _gather(visits: Visits, slots: Slots, block: Block, start: int) -> tuple[int
 @inline
 def _is_doubtful(visits: Visits, slots: Slots, place: int) -> bool:
     p = np.uint64(place)
-    own = visits.label[p]
-    if own == _NEW or slots.used[0] - visits.known[p] > _FEW:
+    own = as_index(visits.label[p])
+    if slots.used[0] - visits.known[p] > _FEW:
         return True
     if _has_lead(visits, slots, place):
         return False
@@ -181,7 +191,7 @@ def _clearance(visits: Visits, slots: Slots, place: int) -> float:
 @inline
 def _vacated(visits: Visits, slots: Slots, place: int) -> int:
     """The cluster that is empty without this point, if any. A heavy point stands for several, and holds it."""
-    own = int(visits.label[np.uint64(place)])
+    own = as_index(visits.label[np.uint64(place)])
     alone = own != _NEW and slots.size[own] == 1 and visits.weights[visits.order[place]] <= 1
     return own if alone else _NEW
 
@@ -189,24 +199,29 @@ def _vacated(visits: Visits, slots: Slots, place: int) -> int:
 @inner
 def _relabel(visits: Visits, slots: Slots, screen: Screen, block: Block, size: int, start: int, stop: int) -> int:
     """Equation 14 for the places from `start` up to `stop`. Returns where it got to."""
-    screened, b, searches = slots.used[0], 0, 0
-    for place in range(start, stop):
+    screened, b, searches, place = slots.used[0], as_index(0), 0, start
+    is_first_pass = size > 0 and visits.label[start] == _NEW
+    while place < stop:
+        if is_first_pass and 0 < screened == slots.used[0]:
+            b = _join_run(visits, slots, screen, block, b, size)
+            place = start + b
+            if place == stop:
+                break
         p = np.uint64(place)
-        candidate, column = visits.label[p], -1
+        candidate, column = as_index(visits.label[p]), -1
         if b < size and block.places[b] == place:
             candidate, column, b = as_index(screen.nearest[b]), b, b + 1
-            visits.lower[p] = np.sqrt(bound_on_others(screen, column)) + slots.drift[0]
+            visits.lower[p] = screen.lower[column] + slots.drift[0]
             visits.known[p] = screened
-            if _join_at_once(visits, slots, place, candidate):
-                continue
         elif _is_settled(visits, slots, place):
+            place += 1
             continue
 
         i, vacated = visits.order[p], _vacated(visits, slots, place)
         choice = Choice(_NEW, visits.radius**2, np.inf, np.inf)
         if candidate != _NEW:
             choice = _consider(choice, slots, visits.points, i, candidate, vacated)
-        for k in range(visits.known[p], slots.used[0]):
+        for k in range(as_index(visits.known[p]), slots.used[0]):
             choice = _consider(choice, slots, visits.points, i, k, vacated)
         clearance = _clearance(visits, slots, place)
         if vacated in (_NEW, candidate) and clearance > 0 and choice.cost * visits.stretch**2 < clearance**2:
@@ -219,23 +234,29 @@ def _relabel(visits: Visits, slots: Slots, screen: Screen, block: Block, size: i
         slot = _assign(visits, slots, screen, place, choice.slot, vacated)
         visits.upper[p] = (np.sqrt(choice.distance) if choice.slot != _NEW else 0.0) - slots.path[np.uint64(slot)]
         visits.lower[p], visits.known[p] = lower, slots.used[0]
+        place += 1
         if searches > _FEW or slots.used[0] == len(slots.size):
-            return place + 1
-    return stop
+            break
+    return place
 
 
-@inline
-def _join_at_once(visits: Visits, slots: Slots, place: int, candidate: int) -> bool:
-    """The usual case of the first pass, kept short: the candidate is instantiated, and wins by the bounds."""
-    p, k = np.uint64(place), np.uint64(candidate)
-    if visits.label[p] != _NEW or candidate == _NEW or visits.known[p] != slots.used[0] or not slots.size[k]:
-        return False
-    distance = np.sqrt(squared_distance(visits.points, visits.order[p], slots.center, candidate))
-    if distance >= visits.radius * (1 - 1e-9) or distance * visits.stretch >= _clearance(visits, slots, place):
-        return False
-    visits.label[p], visits.upper[p] = candidate, distance - slots.path[k]
-    slots.size[k] += 1
-    return True
+@inner
+def _join_run(visits: Visits, slots: Slots, screen: Screen, block: Block, b: int, size: int) -> int:
+    """The usual case of the first pass, kept short: from column b on, points whose nearest cluster is
+    instantiated and wins by the screen's bounds alone. Returns the column of the first that needs more."""
+    known, earlier, stretch = slots.used[0], slots.drift[0], visits.stretch
+    slack, radius = slots.drift[1] + 1e-9 * visits.radius, visits.radius * (1 - 1e-9)
+    first = np.uint64(block.places[0])
+    for column in range(np.uint64(b), np.uint64(size)):
+        k, p = np.uint64(screen.nearest[column]), first + np.uint64(column)
+        upper, lower = screen.upper[column] - block.paths[k], screen.lower[column]
+        distance = upper + slots.path[k]
+        if not (slots.size[k] > 0 and distance < radius and distance * stretch < lower - slack):
+            return as_index(column)
+        visits.label[p], visits.upper[p], visits.lower[p], visits.known[p] = k, upper, lower + earlier, known
+        visits.label_by_row[np.uint64(block.rows[column])] = k
+        slots.size[k] += 1
+    return size
 
 
 @inline
@@ -279,14 +300,14 @@ def _search(
 @inline
 def _assign(visits: Visits, slots: Slots, screen: Screen, place: int, slot: int, vacated: int) -> int:
     """Give a point its chosen slot. A lone point that would found a cluster again keeps the one that it has."""
-    own, i = visits.label[np.uint64(place)], visits.order[np.uint64(place)]
+    own, i = as_index(visits.label[np.uint64(place)]), visits.order[np.uint64(place)]
     if slot == _NEW:
         slot = vacated if vacated >= slots.old else found(slots, screen, visits.points, i)
     k = np.uint64(slot)
     if slot == vacated or not slots.size[k]:
         instantiate(slots, screen, slot, visits.points, i, visits.weights[i])
     if slot != own:
-        visits.label[np.uint64(place)] = slot
+        visits.label[np.uint64(place)] = visits.label_by_row[i] = slot
         slots.size[k] += 1
         slots.stale[k] = True
         if own != _NEW:
@@ -308,8 +329,8 @@ def _collect(visits: Visits, slots: Slots, old: Ints, limit: int) -> tuple[Ints,
     labels, rows = np.empty(len(visits.order), np.int64), np.empty(size, np.int64)
     centers, masses, cost = np.empty((size, slots.home.shape[1])), np.empty(size), 0.0
     if size:
-        for p in range(len(labels)):
-            labels[visits.order[p]] = index[visits.label[p]]
+        for i in range(len(labels)):
+            labels[i] = index[np.uint64(visits.label_by_row[i])]
         for k in range(slots.used[0]):
             if slots.size[k]:
                 rows[index[k]], masses[index[k]] = old[k] if k < slots.old else -1, slots.mass[k]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftmeans.arrays import Floats, Ints, Mask, Points
+from driftmeans.arrays import Array, Floats, Ints, Mask, Points
 from driftmeans.kernels.compiler import inline, inner, kernel
 from driftmeans.kernels.distance import Screen, hide_center, set_center, squared_distance
 
@@ -116,7 +116,7 @@ def vacate(slots: Slots, screen: Screen, k: int) -> None:
 
 
 @inner
-def recenter(slots: Slots, screen: Screen, points: Points, weights: Floats, order: Ints, labels: Ints) -> None:
+def recenter(slots: Slots, screen: Screen, points: Points, weights: Floats, labels: Array) -> None:
     """Equation 15 for each cluster that gained or lost a point, which ends a pass.
 
     Sums are of offsets from `home`, and start afresh, so neither a far origin nor many passes cost precision.
@@ -125,8 +125,8 @@ def recenter(slots: Slots, screen: Screen, points: Points, weights: Floats, orde
         if slots.stale[k]:
             slots.sums[k, :] = 0.0
             slots.mass[k] = slots.gamma[k]
-    for p in range(len(order)):
-        label, i = np.uint64(labels[p]), np.uint64(order[p])
+    for i in range(len(labels)):
+        label = np.uint64(labels[i])
         if slots.stale[label]:
             weight = weights[i]
             slots.mass[label] += weight

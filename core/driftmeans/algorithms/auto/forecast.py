@@ -1,0 +1,166 @@
+"""Where each cluster should be now, and how likely it is to turn up."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.auto.scale import GAUSSIAN, Scale, shrunk, tails_of
+from driftmeans.algorithms.auto.state import Beliefs, Tracks
+from driftmeans.algorithms.interface import Context
+from driftmeans.arrays import Floats, Ints, Mask
+from driftmeans.clock import ROUNDING
+from driftmeans.kernels.compiler import inner, kernel
+from driftmeans.kernels.distance import squared_distance
+
+FEW = 2.5
+"""With less weight than this in a batch, a cluster's move cannot be told from its spread."""
+_RETURNS = 0.15
+"""The chance that a cluster which went missing is back, over the root of the steps since."""
+
+
+class Forecast(NamedTuple):
+    """For each cluster that may get points. `row` is its row in the table."""
+
+    row: Ints
+    center: Floats
+    doubt: Floats
+    spread: Floats
+    evidence: Floats
+    rate: Floats
+    chance: Floats
+    """That it has points in this batch."""
+    age: Floats
+    has_velocity: bool
+
+
+def patience(config: AutoConfig, context: Context) -> Floats:
+    """The steps for which each cluster may go unseen: so many that chance alone would not explain it."""
+    table = context.clusters
+    if config.memory is None:
+        return _patience(table["gap"], table["sightings"], table["rate"])
+    return np.full(len(table), np.inf if config.memory == "forever" else config.memory or -1.0)
+
+
+@kernel
+def _patience(gap: Floats, sightings: Floats, rate: Floats) -> Floats:
+    """The fewer points a cluster has had, the rarer it may turn out to be."""
+    steps = np.empty(len(gap))
+    for k in range(len(gap)):
+        steps[k] = gap[k] * (20 + 100 / (sightings[k] * max(rate[k], 1.0)) ** 2)
+    return steps
+
+
+def expired(config: AutoConfig, context: Context) -> Mask:
+    return context.ages > patience(config, context) + ROUNDING
+
+
+def foresee(
+    config: AutoConfig, context: Context, tracks: Tracks, beliefs: Beliefs, dead: Mask
+) -> tuple[Forecast, Scale]:
+    """The forecast for the clusters that are not dead, and what is usual among all."""
+    has_velocity = config.motion == "velocity" if config.motion else beliefs.advantage > 0.1
+    radius = guess = 0.0
+    if config.radius:  # until points show otherwise, the radius takes in 99.5% of a cluster
+        radius = config.radius
+        guess = radius**2 / Scale(0.0, np.inf, max(beliefs.dimensions, 1.0), GAUSSIAN).quantile(0.005)
+    return _foresee(tracks, context.ages, dead, beliefs, radius, guess, has_velocity)
+
+
+@kernel
+def _foresee(
+    tracks: Tracks, ages: Floats, dead: Mask, beliefs: Beliefs, radius: float, guess: float, has_velocity: bool
+) -> tuple[Forecast, Scale]:
+    scale, rows = _scale(tracks, beliefs, radius, guess), np.flatnonzero(~dead)
+    count, centers, recent = len(rows), tracks.center, 0
+    if has_velocity or count < len(dead):
+        centers = np.empty((count, tracks.center.shape[1]))
+        for at, k in enumerate(rows):
+            for axis in range(centers.shape[1]):
+                centers[at, axis] = tracks.center[k, axis] + (ages[k] * tracks.velocity[k, axis] if has_velocity else 0)
+    for age in ages:
+        recent += age <= 1
+    leaving = min(max(scale.births / max(recent, 1), 0.003), 0.2)  # in the long run, as many go as come
+
+    doubt, spread, evidence = np.empty(count), np.empty(count), np.empty(count)
+    rate, chance, age = np.empty(count), np.empty(count), np.empty(count)
+    for at in range(count):
+        k = rows[at]
+        spread[at] = shrunk(tracks.spread[k], tracks.evidence[k], scale)
+        motion = _motion(tracks, k, ages[k], spread[at], beliefs, scale, has_velocity)
+        doubt[at] = min(tracks.doubt[k] + motion, 1e250)
+        chance[at] = _chance(tracks, k, ages[k], leaving, spread[at] / (spread[at] + motion))
+        evidence[at], rate[at], age[at] = tracks.evidence[k], tracks.rate[k], ages[k]
+    return Forecast(rows, centers, doubt, spread, evidence, rate, chance, age, has_velocity), scale
+
+
+@inner
+def _motion(
+    tracks: Tracks, k: int, age: float, spread: float, beliefs: Beliefs, scale: Scale, has_velocity: bool
+) -> float:
+    """The squared distance by which a cluster may have left its forecast."""
+    walk = beliefs.walk
+    if tracks.rate[k] >= FEW or scale.radius:  # until moves are seen: its own width, or a tenth of the way to the next
+        unknown = max(spread, 0.0 if scale.radius else scale.extent / 50 / len(tracks.rate) ** (2 / scale.dimensions))
+        walk += unknown / (1 + beliefs.walk_evidence) ** 2
+    motion = walk * age
+    if has_velocity:
+        known = beliefs.swerve_evidence / (beliefs.swerve_evidence + 1)
+        motion = (known * beliefs.swerve + (1 - known + 1 / tracks.sightings[k] ** 3) * walk) * max(age, age**2)
+    return float(max(motion, spread / 100 * age / tracks.gap[k]))  # so a centre follows its last ten points or so
+
+
+@inner
+def _chance(tracks: Tracks, k: int, age: float, leaving: float, stillness: float) -> float:
+    """The further a missing cluster may have strayed, the likelier that what turns up there is another."""
+    gap, rate = max(tracks.gap[k], 1.0), tracks.rate[k]
+    points = max(tracks.sightings[k] * rate, 1.0)
+    missed = (1 - leaving) * (1 + max(age - 1, 0.0) * rate / (points * gap)) ** -points  # there, and not seen so far
+    back = _RETURNS * max(stillness**3, 0.01) / math.sqrt(age) if age > 1.5 else 0.0
+    return float(min(max(missed / (missed + leaving), back), 0.997) / gap)
+
+
+@inner
+def _scale(tracks: Tracks, beliefs: Beliefs, radius: float, guess: float) -> Scale:
+    count, dimensions = len(tracks.spread), max(beliefs.dimensions, 1.0)
+    mean = logs = voices = evidence = log_rates = 0.0
+    for k in range(count):
+        voice = min(tracks.evidence[k] / 30, 1.0)
+        mean, voices = mean + voice * tracks.spread[k], voices + voice
+        evidence, log_rates = evidence + tracks.evidence[k], log_rates + math.log(tracks.rate[k])
+    spread, variety = 0.0, 0.25
+    if voices:
+        least = mean / voices / 100  # or one cluster of equal points would set the scale for all
+        for k in range(count):
+            logs += min(tracks.evidence[k] / 30, 1.0) * math.log(max(tracks.spread[k], least)) / voices
+        for k in range(count):
+            if tracks.evidence[k] >= 1:
+                deviation, chance = math.log(max(tracks.spread[k], least)) - logs, 2 / dimensions / tracks.evidence[k]
+                variety += min(tracks.evidence[k] / 30, 1.0) * (deviation**2 - chance)
+        spread = max(math.exp(logs), beliefs.floor)
+    if radius:
+        spread, evidence = guess * max(spread / guess, 0.05) ** (evidence / (evidence + 30)), 1000.0
+    return Scale(
+        spread,
+        evidence,
+        dimensions,
+        tails_of(beliefs.excess),
+        _extent(tracks.center),
+        radius,
+        min(max(variety / (voices + 1), 0.003), 10.0),
+        math.exp(log_rates / max(count, 1)),
+        1 / max(beliefs.unsteady, 1e-3),
+        max(beliefs.births, 1e-3),
+        beliefs.walk_evidence,
+    )
+
+
+@inner
+def _extent(centers: Floats) -> float:
+    """From the pairs among a few of them."""
+    count, some, total = len(centers), min(len(centers), 12), 0.0
+    for a in range(some):
+        for b in range(a):
+            total += squared_distance(centers, a * count // some, centers, b * count // some)
+    return total / (some * (some - 1)) if some > 1 else 0.0

@@ -1,0 +1,96 @@
+"""Groups for points that no cluster explains, however many there are."""
+
+import numpy as np
+
+from driftmeans.algorithms.auto.discovery import SAMPLE, STRAY, discover
+from driftmeans.algorithms.auto.groups import renumber, summarize
+from driftmeans.algorithms.auto.scale import Scale, excess_of, likeliest, measure_scale, spreads_of, tails_of
+from driftmeans.algorithms.dmeans.descent import descend
+from driftmeans.arrays import Floats, Ints, Points, read_only
+from driftmeans.errors import ClusterLimitError
+from driftmeans.kernels.shuffle import shuffled
+
+OUTSKIRTS = 0.003
+"""The share of a cluster's points that are expected in its outskirts."""
+
+
+def group_first(points: Points, limit: int) -> tuple[Ints, Scale]:
+    """The groups of a stream that has no cluster, and the scale that they show."""
+    sample, parts = _discover_some(points)
+    scale = measure_scale(read_only(points[sample].astype(np.float64)), parts)
+    labels, ratios = _spread_out(points, sample, parts, scale)
+    telling = ratios[(np.bincount(parts) >= 10)[labels]][: 5 * SAMPLE]
+    for _ in range(4 if scale.spread and len(sample) < len(points) else 0):  # tails that go on without a gap
+        inside = telling[telling <= scale.reach(len(points))]
+        scale = scale._replace(tails=min(scale.tails, tails_of(excess_of(inside, scale.dimensions))))
+    return _with_leftovers(points, labels, ratios, scale, limit, len(points), 0), scale
+
+
+def group_newcomers(points: Points, scale: Scale, limit: int, among: int, depth: int = 0) -> Ints:
+    """Groups for points that no cluster explains, in a batch of `among` points."""
+    labels, ones = np.zeros(len(points), np.int64), read_only(np.ones(len(points)))
+    if summarize(points, ones, labels, 1).scatter[0] < 1.5 * scale.spread:
+        return labels
+    sample, parts = _discover_some(points)
+    labels, ratios = _spread_out(points, sample, parts, scale)
+    labels = _with_leftovers(points, labels, ratios, scale, limit, among, depth)
+    # Unrelated points can pass for one cluster as wide as the whole stream.
+    groups = summarize(points, ones, labels, labels.max() + 1)
+    extents = scale.extent + np.where(groups.size < 8, 0, 16 * scale.spread)
+    spreads = groups.scatter * groups.size / np.maximum(groups.size - 1, 1)
+    is_minor = groups.size < max(among / 2, 8)  # if most of a batch is so wide, it is the scale that is wrong
+    for wide in np.flatnonzero((spreads > 2.5 * scale.spread) & (spreads > 0.3 * extents) & is_minor):
+        members = np.flatnonzero(labels == wide)
+        pieces = by_radius(read_only(points[members]), (scale.spread * scale.quantile(OUTSKIRTS)) ** 0.5, scale, limit)
+        if 3 * (pieces.max() + 1) > len(members):
+            labels[members] = labels.max() + 1 + pieces
+    return renumber(labels, labels.max() + 1)[0]
+
+
+def _discover_some(points: Points) -> tuple[Ints, Ints]:
+    """The rows of a sample, less its strays, and their labels. A small sample is tried first."""
+    order = shuffled(len(points), 0, 0, 0)
+    sample = np.sort(order[: SAMPLE // 4])
+    parts = discover(points[sample].astype(np.float64), only_if_plain=len(sample) < len(points))
+    if parts.max() < 1 and len(sample) < len(points):
+        sample = np.sort(order[:SAMPLE])
+        parts = discover(points[sample].astype(np.float64))
+    return sample[parts != STRAY], parts[parts != STRAY]
+
+
+def _spread_out(points: Points, sample: Ints, parts: Ints, scale: Scale) -> tuple[Ints, Floats]:
+    """The labels of a sample carried to all points, with each one's squared distance over its group's spread."""
+    groups = summarize(read_only(points[sample]), read_only(np.ones(len(sample))), parts, parts.max() + 1)
+    spreads = spreads_of(groups, scale.spread) * (1 + 1 / groups.size)
+    return likeliest(points, groups.mean, spreads, np.log(groups.size), scale.dimensions)
+
+
+def _with_leftovers(
+    points: Points, labels: Ints, ratios: Floats, scale: Scale, limit: int, among: int, depth: int
+) -> Ints:
+    """Points that the sample did not speak for get groups of their own."""
+    far = np.flatnonzero(ratios > scale.reach(len(points))) if scale.spread else labels[:0]
+    if len(far):
+        rest, radius = read_only(points[far]), (scale.spread * scale.reach(len(points))) ** 0.5
+        more = (
+            group_newcomers(rest, scale, limit, among, depth + 1)
+            if depth < 2
+            else by_radius(rest, radius, scale, limit)
+        )
+        labels[far] = labels.max() + 1 + more
+    return renumber(labels, labels.max() + 1)[0]
+
+
+def by_radius(points: Points, radius: float, scale: Scale, limit: int) -> Ints:
+    """DP-means."""
+    none, order = np.empty(0), shuffled(len(points), 0, 0, 0)
+    centers, old, weights = np.empty((0, points.shape[1])), np.empty(0, np.int64), read_only(np.ones(len(points)))
+    labels, rows, _, _, _ = descend(points, weights, order, centers, old, none, none, max(radius, 1e-120), limit)
+    if not len(rows):
+        raise too_many(limit, scale)
+    return labels
+
+
+def too_many(limit: int, scale: Scale) -> ClusterLimitError:
+    radius = scale.radius or (scale.spread * scale.reach()) ** 0.5
+    return ClusterLimitError(limit, f"give a 'radius' larger than the present {radius:.3g}")

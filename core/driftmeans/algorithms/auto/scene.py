@@ -1,0 +1,32 @@
+"""What the stages of one step hand to each other."""
+
+from typing import NamedTuple
+
+from driftmeans.algorithms.auto.forecast import Forecast
+from driftmeans.algorithms.auto.groups import Groups
+from driftmeans.algorithms.auto.scale import Scale
+from driftmeans.arrays import Floats, Ints, Points
+
+NEW = -1
+
+
+class Scene(NamedTuple):
+    """A batch, and what was expected of it. `growth` is how much more weight than usual its clusters have."""
+
+    points: Points
+    weights: Floats
+    expected: Forecast
+    scale: Scale
+    growth: float
+
+
+class Reading(NamedTuple):
+    """One account of a batch. Clusters are named by their place in the forecast."""
+
+    labels: Ints
+    """Each point's group."""
+    groups: Groups
+    links: Ints
+    """Each group's cluster, or NEW."""
+    near: Ints
+    """The few clusters nearest to each group."""

@@ -1,0 +1,89 @@
+"""What `auto` keeps between batches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.arrays import Arrays, Floats, Layout
+from driftmeans.table import Table
+
+
+class Tracks(NamedTuple):
+    """The columns of the table of clusters. Weights are in units of the stream's mean weight."""
+
+    center: Floats
+    velocity: Floats
+    doubt: Floats
+    """The expected squared error of `center`."""
+    spread: Floats
+    evidence: Floats
+    """How many points stand behind `spread`. Old ones fade."""
+    rate: Floats
+    """Its usual weight in a batch that has any of its points."""
+    gap: Floats
+    """The usual steps between such batches."""
+    sightings: Floats
+    closeness: Floats
+    """Builds up while it cannot be told from a neighbour, and leads to a merge."""
+    suspicion: Floats
+    """How many audits in a row have found it to be several clusters."""
+    redundancy: Floats
+    """How many in a row have found it to be one with a neighbour."""
+
+    @classmethod
+    def of(cls, table: Table) -> "Tracks":
+        return cls._make(map(table.__getitem__, cls._fields))
+
+
+class Beliefs(NamedTuple):
+    """What has been learned about the stream as a whole. All of it fades, so that the stream may change."""
+
+    dimensions: float = 2.0
+    excess: float = 0.0
+    """How heavy the tails are, and the points behind that."""
+    excess_evidence: float = 0.0
+    walk: float = 0.0
+    """The squared distance that a cluster moves in a step, and the moves behind that."""
+    walk_evidence: float = 0.0
+    swerve: float = 0.0
+    """The same, for how far it strays from its velocity."""
+    swerve_evidence: float = 0.0
+    advantage: float = 0.0
+    """From -1 to 1: how much better velocities have predicted than the walk."""
+    gap: float = 1.0
+    """The usual steps between a cluster's sightings."""
+    unsteady: float = 0.05
+    """The variance of a cluster's weight from batch to batch, beyond chance, over its square."""
+    births: float = 0.25
+    """New clusters in a batch."""
+    batches: float = 0.0
+    weight: float = 0.0
+    """The mean weight of a point."""
+    points: float = 0.0
+    """How many there have been."""
+    floor: float = 0.0
+    """The least that the usual spread may be. It lifts a stream out of a scale that is too fine."""
+    calm: float = 0.0
+    """Batches since an audit last found anything."""
+    cursor: float = 0.0
+    """The next row to write among the recent points."""
+
+    @classmethod
+    def of(cls, learned: Arrays) -> "Beliefs":
+        return cls(*learned["beliefs"].tolist()) if learned else cls()
+
+    def as_arrays(self) -> Arrays:
+        return {"beliefs": np.array(self, dtype=np.float64)}
+
+
+def columns(dimensions: int) -> Layout:
+    return {name: (np.float64, (dimensions,) if name in ("center", "velocity") else ()) for name in Tracks._fields}
+
+
+def learned(dimensions: int) -> Layout:
+    return {"beliefs": (np.float64, (len(Beliefs._fields),))}
+
+
+def recent(dimensions: int) -> Layout:
+    """The last points of small batches, from which audits gather evidence, and the step of each."""
+    return {"point": (np.float64, (dimensions,)), "step": (np.float64, ())}

@@ -1,0 +1,44 @@
+"""One batch, from the forecast to what is learned."""
+
+import numpy as np
+
+from driftmeans.algorithms.auto import audits, founding, learning, lineage, reports
+from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.auto.contests import settle_contests
+from driftmeans.algorithms.auto.forecast import expired, foresee
+from driftmeans.algorithms.auto.linking import link
+from driftmeans.algorithms.auto.newcomers import too_many
+from driftmeans.algorithms.auto.scene import NEW
+from driftmeans.algorithms.auto.state import Beliefs, Tracks
+from driftmeans.algorithms.interface import Context, Step
+
+
+def step(config: AutoConfig, context: Context, scores: bool) -> Step:
+    points, tracks, dead = context.batch.points, Tracks.of(context.clusters), expired(config, context)
+    weights, beliefs = learning.weigh(context.batch, Beliefs.of(context.learned))
+    expected, scale = foresee(config, context, tracks, beliefs, dead)
+
+    scene, reading, excess = founding.first_reading(points, weights, expected, scale, context.max_clusters)
+    if scene.scale is not scale:
+        beliefs = learning.start_afresh(beliefs, scene.scale)
+    reading = settle_contests(scene, link(scene, reading))
+    reading, splits = lineage.find_splits(scene, reading)
+
+    report = audits.audit(context, scene, reading, tracks, beliefs)
+    reading, more_splits = audits.carry_out(reading, report.findings)
+    splits += more_splits
+    if len(reading.links) > context.max_clusters:
+        raise too_many(context.max_clusters, scene.scale)
+
+    recent = audits.remembered(context, beliefs)
+    made, beliefs = learning.learn(scene, reading, splits, report, tracks, beliefs, excess, len(recent[0]))
+    if (wider := audits.wider_scale(context, scale, beliefs)) > 4 * scale.spread:
+        beliefs = beliefs._replace(floor=wider, births=0.25)
+    labels, links = reading.labels, reading.links
+    ended: list[tuple[int, int]] = []
+    if not splits and not report.findings:
+        labels, made, links, ended = lineage.merge_the_inseparable(scene, reading, made, tracks, report.twins)
+
+    marks = reports.score(scene, labels, made, links) if scores else None
+    rows = np.where(links == NEW, NEW, expected.row[links]) if len(expected.row) else links
+    return Step(labels, rows, made._asdict(), dead, marks, beliefs.as_arrays(), recent, ended, splits)

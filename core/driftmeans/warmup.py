@@ -1,0 +1,28 @@
+"""Compiles every kernel, or loads it from the cache, so that no batch has to wait for that."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from driftmeans.algorithms import ALGORITHMS
+from driftmeans.arrays import Floats
+from driftmeans.tracker import Tracker
+
+
+def warm_up() -> None:
+    for algorithm in ALGORITHMS.values():
+        for dtype in (np.float32, np.float64):
+            tracker = Tracker(**algorithm.example)
+            for batch in _eventful_stream():
+                tracker.update(batch.astype(dtype), scores=True)
+                tracker.predict(batch.astype(dtype))
+        Tracker(**{**algorithm.example, "radius": 1.0}).update(np.zeros((1, 1), np.float32))
+        Tracker(**{**algorithm.example, "radius": 1.0}).update(np.zeros((1, 1), np.float64))
+
+
+def _eventful_stream() -> Iterator[Floats]:
+    """Two clusters overlap, all shift together, one appears, one parts in two, and a lone point comes."""
+    random, start = np.random.default_rng(0), np.array([[0.0, 0], [5, 0], [0, 30], [30, 30]])
+    for centers in (start, start + 2, start + 2, np.r_[start + 2, [[60, 0], [7, 32]]]):
+        yield centers.repeat(30, axis=0) + random.normal(size=(30 * len(centers), 2))
+    yield start[:1]

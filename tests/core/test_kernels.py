@@ -1,0 +1,32 @@
+"""The screened searches against plain numpy."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from driftmeans.algorithms.auto.linking import match
+from driftmeans.arrays import read_only
+from driftmeans.kernels.cheapest import cheapest, nearest
+
+
+@pytest.mark.parametrize(("size", "count", "width"), [(3, 50, 2), (600, 5, 3), (600, 300, 2), (300, 90, 200)])
+@pytest.mark.parametrize("island", [0, 1e7, 1e40])
+def test_searches_are_exact_even_where_float32_is_not(size, count, width, island):
+    random = np.random.default_rng(size + count)
+    points, centers = random.normal(size=(size, width)), random.normal(size=(count, width))
+    points[::2] += island
+    centers[::3] += island
+    distances = cdist(points, centers, "sqeuclidean")
+    np.testing.assert_allclose(nearest(read_only(points), centers, 4, 1.0)[1], np.sort(distances)[:, :4])
+    tolls, rates = random.random(count), random.uniform(0.1, 2, count)
+    np.testing.assert_allclose(
+        cheapest(read_only(points), centers, tolls, rates, 1.0)[1], (tolls + rates * distances).min(1)
+    )
+
+
+@pytest.mark.parametrize("pairs", [2, 400])
+def test_matching_is_optimal_and_not_greedy(pairs):
+    """In each pair of groups the first prefers the only cluster that the second can have. A third gains nothing."""
+    options = np.repeat(2 * np.arange(pairs), 3)[:, None] + [0, 1]
+    gains = np.tile([[5.0, 4.0], [3.0, -1.0], [-2.0, 0.0]], (pairs, 1))
+    assert match(gains, options).tolist() == [1, 0, -1] * pairs

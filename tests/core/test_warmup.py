@@ -1,0 +1,40 @@
+"""A kernel compiled on demand would stall a worker for seconds."""
+
+import subprocess
+import sys
+
+SCRIPT = """
+import gc
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+from benchmarks.streams import blobs, gaussians
+from driftmeans import Tracker, calibrate
+from driftmeans.warmup import warm_up
+from tests.support.samples import CONFIGS, restless
+
+def signatures():
+    kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
+    return {f"{kernel.py_func.__name__}{signature}" for kernel in kernels for signature in kernel.signatures}
+
+warm_up()
+warmed = signatures()
+for config in CONFIGS.values():
+    for dtype in ("f4", "f8"):
+        streams = [[batch["points"] for batch in restless(seed)] for seed in range(4)]
+        streams += [[points * 10 for points, _ in stream] for stream in (gaussians(0, 700, 8), gaussians(1, 9, 40))]
+        streams += [[points for points, _ in blobs(3000, 1, 3, 2)], [points for points, _ in blobs(600, 40, 300, 3)]]
+        for stream in streams:
+            tracker = Tracker(**config)
+            for points in stream:
+                tracker.update(points.astype(dtype), scores=True)
+                tracker.predict(points.astype(dtype))
+                tracker.learned
+                tracker = Tracker.from_bytes(tracker.to_bytes())
+calibrate(streams[0])
+print(*sorted(signatures() - warmed), sep="\\n", end="")
+"""
+
+
+def test_no_stream_needs_a_kernel_that_warming_up_missed(pytestconfig):
+    ended = subprocess.run([sys.executable, "-c", SCRIPT], cwd=pytestconfig.rootpath, capture_output=True, text=True)
+    assert (ended.stdout, ended.stderr) == ("", "")
