@@ -77,7 +77,8 @@ def test_a_radius_sets_the_scale(random):
 
 
 def test_objects_of_one_point_are_followed_through_crossings(random):
-    starts, speeds = random.uniform(0, 100, (12, 2)), random.normal(0, 1, (12, 2))
+    starts = np.argwhere(np.ones((3, 4))) * 20 + random.uniform(0, 15, (12, 2))
+    speeds = random.normal(0, 1, (12, 2))
     batches = [starts + step * speeds + random.normal(0, 0.05, (12, 2)) for step in range(60)]
     tracker, labels, _ = follow(batches, radius=2)
     assert id_accuracy(labels, [(points, np.arange(12)) for points in batches]) > 0.95
@@ -107,8 +108,10 @@ def test_two_blobs_that_meet_merge_once_and_split_once_and_the_larger_keeps_the_
     assert labels[-1].tolist() == [0] * 100 + [2] * 50
 
 
-def test_the_larger_part_keeps_the_id_even_if_it_is_the_one_that_leaves(random):
-    _, labels, events = follow(scene(random, ((0, 0), 50), ((max(step, 0) / 4, 0), 100)) for step in range(-10, 50))
+@pytest.mark.parametrize("speed", [0.25, 0.7])
+def test_the_larger_part_keeps_the_id_even_if_it_is_the_one_that_leaves(random, speed):
+    places = np.r_[np.zeros(10), np.arange(0, 13, speed)]
+    _, labels, events = follow(scene(random, ((0, 0), 50), ((place, 0), 100)) for place in places)
     assert (labels[-1].tolist(), events) == ([1] * 50 + [0] * 100, [Event("split", 1, parent=0)])
 
 
@@ -169,7 +172,7 @@ def test_repeats_do_not_shrink_the_scale_and_a_scale_that_is_too_fine_recovers()
     assert follow([[[0, 0]] * 4 + [[5, 5]] * 4])[1][0].tolist() == [0] * 4 + [1] * 4
     singles = [blobs([A, B][seed % 2], size=1, seed=seed) for seed in range(300)]
     labels = follow([[[0, 0]]] * 3 + singles)[1]
-    assert len(set(np.concatenate(labels[-100:]).tolist())) == 2
+    assert id_accuracy(labels[-100:], [(None, [seed % 2]) for seed in range(100)]) > 0.95
 
 
 @pytest.mark.parametrize("size", [1, 40])

@@ -33,7 +33,7 @@ def test_plain_clusters_need_no_setting(labels):
 
 @pytest.mark.parametrize("has_labels", [True, False])
 def test_a_suggestion_for_dmeans_works_on_the_rest_of_the_stream(has_labels):
-    stream = streams.blobs(200, 8, 6, steps=20)
+    stream = streams.blobs(200, 16, 6, steps=20)
     batches, labels = zip(*stream[:5], strict=True)
     config = calibrate(batches, labels if has_labels else None, algorithm="dmeans").config
     assert config["algorithm"] == "dmeans"

@@ -98,17 +98,32 @@ def nearest(points: Points, centers: Floats, count: int, unit: float) -> tuple[I
 @inner
 def _shortlist(screen: Screen, points: Points, rows: Ints, centers: Floats, choices: Ints, distances: Floats) -> None:
     """The bounds pick a first list. Its exact distances then say which centres could belong on the true one."""
+    size, limits = len(rows), screen.upper
+    limits[:size] = np.inf
     for k in range(len(centers)):
-        for b in range(len(rows)):
-            _insert(choices, distances, rows[b], k, bound(screen, k, b, len(rows)))
-    for b in range(len(rows)):
-        i, limit = rows[b], 0.0
+        if _any_within(screen, k, size, limits):
+            for b in range(size):
+                if bound(screen, k, b, size) < limits[b]:
+                    _insert(choices, distances, rows[b], k, bound(screen, k, b, size))
+                    limits[b] = distances[rows[b], -1]
+    for b in range(size):
         for place in range(choices.shape[1]):
-            limit = max(limit, squared_distance(points, i, centers, choices[i, place]))
-            distances[i, place] = np.inf
-        for k in range(len(centers)):
-            if bound(screen, k, b, len(rows)) <= limit:
-                _insert(choices, distances, i, k, squared_distance(points, i, centers, k))
+            limits[b] = max(limits[b], squared_distance(points, rows[b], centers, choices[rows[b], place]))
+            distances[rows[b], place] = np.inf
+    for k in range(len(centers)):
+        if _any_within(screen, k, size, limits):
+            for b in range(size):
+                if bound(screen, k, b, size) <= limits[b]:
+                    _insert(choices, distances, rows[b], k, squared_distance(points, rows[b], centers, k))
+
+
+@inline
+def _any_within(screen: Screen, k: int, size: int, limits: Floats) -> bool:
+    """It has no branch, so that it vectorises."""
+    count = 0
+    for b in range(size):
+        count += bound(screen, k, b, size) <= limits[b]
+    return count > 0
 
 
 @inline

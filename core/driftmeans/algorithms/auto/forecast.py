@@ -65,45 +65,57 @@ def foresee(
     if config.radius:  # until points show otherwise, the radius takes in 99.5% of a cluster
         radius = config.radius
         guess = radius**2 / Scale(0.0, np.inf, max(beliefs.dimensions, 1.0), GAUSSIAN).quantile(0.005)
-    return _foresee(tracks, context.ages, dead, beliefs, radius, guess, has_velocity)
+    return _foresee(tracks, context.ages, dead, beliefs, radius, guess, has_velocity, config.memory is not None)
 
 
 @kernel
 def _foresee(
-    tracks: Tracks, ages: Floats, dead: Mask, beliefs: Beliefs, radius: float, guess: float, has_velocity: bool
+    tracks: Tracks,
+    ages: Floats,
+    dead: Mask,
+    beliefs: Beliefs,
+    radius: float,
+    guess: float,
+    has_velocity: bool,
+    has_memory: bool,
 ) -> tuple[Forecast, Scale]:
-    scale, rows = _scale(tracks, beliefs, radius, guess), np.flatnonzero(~dead)
+    scale = _scale(tracks, beliefs, radius, guess, _extent(tracks.center, np.arange(len(dead))))
+    rows = np.flatnonzero(~dead)
     count, centers, recent = len(rows), tracks.center, 0
     if has_velocity or count < len(dead):
         centers = np.empty((count, tracks.center.shape[1]))
         for at, k in enumerate(rows):
             for axis in range(centers.shape[1]):
                 centers[at, axis] = tracks.center[k, axis] + (ages[k] * tracks.velocity[k, axis] if has_velocity else 0)
+    pause = max(ages.min(), 1.0) if len(ages) else 1.0  # since the last point of any cluster
     for age in ages:
-        recent += age <= 1
+        recent += age <= pause
     leaving = min(max(scale.births / max(recent, 1), 0.003), 0.2)  # in the long run, as many go as come
+
+    solid = np.flatnonzero(tracks.rate >= FEW)
+    stride = 0.0 if radius else _extent(tracks.center, solid) / 50 / max(len(solid), 1) ** (2 / scale.dimensions)
 
     doubt, spread, evidence = np.empty(count), np.empty(count), np.empty(count)
     rate, chance, age = np.empty(count), np.empty(count), np.empty(count)
     for at in range(count):
         k = rows[at]
         spread[at] = shrunk(tracks.spread[k], tracks.evidence[k], scale)
-        motion = _motion(tracks, k, ages[k], spread[at], beliefs, scale, has_velocity)
+        # Until moves are seen, one may be as long as the cluster is wide, or a tenth of the way to the next.
+        unknown = max(spread[at], stride) if tracks.rate[k] >= FEW or radius else 0.0
+        motion = _motion(tracks, k, ages[k], spread[at], unknown, beliefs, has_velocity)
         doubt[at] = min(tracks.doubt[k] + motion, 1e250)
-        chance[at] = _chance(tracks, k, ages[k], leaving, spread[at] / (spread[at] + motion))
+        stillness = 1.0 if has_memory or not beliefs.walk_evidence else spread[at] / (spread[at] + motion)
+        chance[at] = _chance(tracks, k, ages[k], pause, leaving, stillness)
         evidence[at], rate[at], age[at] = tracks.evidence[k], tracks.rate[k], ages[k]
     return Forecast(rows, centers, doubt, spread, evidence, rate, chance, age, has_velocity), scale
 
 
 @inner
 def _motion(
-    tracks: Tracks, k: int, age: float, spread: float, beliefs: Beliefs, scale: Scale, has_velocity: bool
+    tracks: Tracks, k: int, age: float, spread: float, unknown: float, beliefs: Beliefs, has_velocity: bool
 ) -> float:
     """The squared distance by which a cluster may have left its forecast."""
-    walk = beliefs.walk
-    if tracks.rate[k] >= FEW or scale.radius:  # until moves are seen: its own width, or a tenth of the way to the next
-        unknown = max(spread, 0.0 if scale.radius else scale.extent / 50 / len(tracks.rate) ** (2 / scale.dimensions))
-        walk += unknown / (1 + beliefs.walk_evidence) ** 2
+    walk = beliefs.walk + unknown / (1 + beliefs.walk_evidence) ** 2
     motion = walk * age
     if has_velocity:
         known = beliefs.swerve_evidence / (beliefs.swerve_evidence + 1)
@@ -112,17 +124,21 @@ def _motion(
 
 
 @inner
-def _chance(tracks: Tracks, k: int, age: float, leaving: float, stillness: float) -> float:
-    """The further a missing cluster may have strayed, the likelier that what turns up there is another."""
+def _chance(tracks: Tracks, k: int, age: float, pause: float, leaving: float, stillness: float) -> float:
+    """The further a missing cluster may have strayed, the likelier that what turns up there is another.
+
+    A pause of the whole stream says nothing of any one cluster.
+    """
+    age -= pause - 1
     gap, rate = max(tracks.gap[k], 1.0), tracks.rate[k]
     points = max(tracks.sightings[k] * rate, 1.0)
     missed = (1 - leaving) * (1 + max(age - 1, 0.0) * rate / (points * gap)) ** -points  # there, and not seen so far
     back = _RETURNS * max(stillness**3, 0.01) / math.sqrt(age) if age > 1.5 else 0.0
-    return float(min(max(missed / (missed + leaving), back), 0.997) / gap)
+    return float(min(max(missed / (missed + leaving), back), 0.997) / max(gap / pause, 1.0))
 
 
 @inner
-def _scale(tracks: Tracks, beliefs: Beliefs, radius: float, guess: float) -> Scale:
+def _scale(tracks: Tracks, beliefs: Beliefs, radius: float, guess: float, extent: float) -> Scale:
     count, dimensions = len(tracks.spread), max(beliefs.dimensions, 1.0)
     mean = logs = voices = evidence = log_rates = 0.0
     for k in range(count):
@@ -146,7 +162,7 @@ def _scale(tracks: Tracks, beliefs: Beliefs, radius: float, guess: float) -> Sca
         evidence,
         dimensions,
         tails_of(beliefs.excess),
-        _extent(tracks.center),
+        extent,
         radius,
         min(max(variety / (voices + 1), 0.003), 10.0),
         math.exp(log_rates / max(count, 1)),
@@ -157,10 +173,10 @@ def _scale(tracks: Tracks, beliefs: Beliefs, radius: float, guess: float) -> Sca
 
 
 @inner
-def _extent(centers: Floats) -> float:
-    """From the pairs among a few of them."""
-    count, some, total = len(centers), min(len(centers), 12), 0.0
+def _extent(centers: Floats, rows: Ints) -> float:
+    """From the pairs among a few of these rows."""
+    count, some, total = len(rows), min(len(rows), 12), 0.0
     for a in range(some):
         for b in range(a):
-            total += squared_distance(centers, a * count // some, centers, b * count // some)
+            total += squared_distance(centers, rows[a * count // some], centers, rows[b * count // some])
     return total / (some * (some - 1)) if some > 1 else 0.0

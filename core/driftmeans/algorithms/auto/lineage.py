@@ -1,15 +1,17 @@
 """Tells a split from a birth, and decides when two clusters have become one."""
 
 import numpy as np
+from scipy.special import expit
 
 from driftmeans.algorithms.auto.audits import CONFIRMATIONS
 from driftmeans.algorithms.auto.forecast import FEW, Forecast
-from driftmeans.algorithms.auto.groups import renumber
+from driftmeans.algorithms.auto.groups import Groups, renumber, summarize
+from driftmeans.algorithms.auto.neighbourhoods import thinned
 from driftmeans.algorithms.auto.newcomers import OUTSKIRTS
-from driftmeans.algorithms.auto.scale import Scale
+from driftmeans.algorithms.auto.scale import TINY, Scale
 from driftmeans.algorithms.auto.scene import NEW, Reading, Scene
 from driftmeans.algorithms.auto.state import Tracks
-from driftmeans.arrays import Floats, Ints
+from driftmeans.arrays import Floats, Ints, read_only
 from driftmeans.kernels.compiler import inner, kernel
 from driftmeans.kernels.distance import squared_distance
 
@@ -45,10 +47,40 @@ def find_splits(scene: Scene, reading: Reading) -> tuple[Reading, list[tuple[int
             len(family) > 1 and abs(sizes.sum() - usual) < usual - sizes[0]
         )  # they add up, and it alone does not
         if is_shared and (scale.radius or (usual - sizes[0] > np.sqrt(usual) / 2 and sizes[1] >= FEW)):
-            heir = family[sizes.argmax()]
+            if len(family) == 2 and sizes.min() >= 10:
+                reading = _with_fair_border(scene, reading, family)
+            heir = family[reading.groups.size[family].argmax()]
             links[family], links[heir] = NEW, at
             splits += [(child, heir) for child in family if child != heir]
     return reading._replace(links=links), splits
+
+
+def _with_fair_border(scene: Scene, reading: Reading, pair: list[int]) -> Reading:
+    """Share out the points of two parts again, as Gaussians of one width along the line through them.
+
+    The first border favours the part that lies where the whole was expected, which may be the smaller.
+    """
+    rows = np.flatnonzero(np.isin(reading.labels, pair))
+    points, weights, (start, end) = read_only(scene.points[rows]), scene.weights[rows], reading.groups.mean[pair]
+    places = (points - start) @ (end - start) / ((end - start) ** 2).sum()
+    some = thinned(np.arange(len(rows)), 2000)
+    sample, mass, shares = places[some], weights[some], (reading.labels[rows[some]] == pair[1]).astype(np.float64)
+    for _ in range(100):
+        masses = np.stack([1 - shares, shares]) * mass + TINY
+        sizes = masses.sum(axis=1)
+        means = masses @ sample / sizes
+        variance = (masses * (sample - means[:, None]) ** 2).sum() / sizes.sum() + 1e-6
+        slope, bias = (means[1] - means[0]) / variance, np.log(sizes[1] / sizes[0])
+        shares = expit(bias + slope * (sample - means.mean()))
+    sides = (bias + slope * (places - means.mean()) > 0).astype(np.int64)
+    parts = summarize(points, read_only(weights), sides, 2)
+    if parts.size.min() < FEW:
+        return reading
+    labels, groups = reading.labels.copy(), Groups(*map(np.copy, reading.groups))
+    labels[rows] = np.array(pair)[sides]
+    for column, values in zip(groups, parts, strict=True):
+        column[pair] = values
+    return reading._replace(labels=labels, groups=groups)
 
 
 def merge_the_inseparable(
