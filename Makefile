@@ -21,6 +21,7 @@ lint: .venv/.dev
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.memory
+	$(BIN)/python -m benchmarks.endurance
 	$(BIN)/python -m benchmarks.accuracy $(DATA)
 
 clean:

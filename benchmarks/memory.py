@@ -33,7 +33,7 @@ def main():
     print_row("Algorithm", "Clusters", "Found", "Peak, MB", "Times the data alone", "Seconds", header=True)
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         bare, *_ = pool.apply(measure, (2_000, None))
-        for algorithm in ("dmeans",):
+        for algorithm in ("dmeans", "auto"):
             for clusters in (2_000, 20_000):
                 peak, seconds, found = pool.apply(measure, (clusters, {"algorithm": algorithm, "radius": 3.0}))
                 print_row(algorithm, clusters, found, f"{peak:.0f}", f"{peak / bare:.1f}", f"{seconds:.1f}")

@@ -1,5 +1,7 @@
 """Running a stream, scoring it, and printing the result."""
 
+import numpy as np
+
 from driftmeans import Tracker, accuracy
 
 
@@ -11,6 +13,10 @@ def track(stream, **config):
     """Each batch's labels."""
     tracker = Tracker(**config)
     return [tracker.update(points).labels for points, _ in stream]
+
+
+def mean_accuracy(samples, **config):
+    return np.mean([id_accuracy(track(stream, **config), stream) for stream in samples])
 
 
 def print_row(*cells, header=False):

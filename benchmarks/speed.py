@@ -6,11 +6,11 @@ import numpy as np
 from sklearn.cluster import MiniBatchKMeans
 from threadpoolctl import threadpool_limits
 
-from benchmarks.scoring import id_accuracy, print_row, track
+from benchmarks.scoring import mean_accuracy, print_row
 from benchmarks.streams import WORKLOADS
 from driftmeans import Tracker
 
-ROUNDS = 5
+ROUNDS = 7
 
 
 def median_batch(update, stream):
@@ -24,33 +24,24 @@ def median_batch(update, stream):
 
 
 def main():
-    print_row(
-        "Workload",
-        "Points x dimensions, clusters",
-        "Peer, ms",
-        "dmeans, ms",
-        "Times as fast",
-        "Id accuracy",
-        header=True,
-    )
+    columns = ["Peer, ms", "dmeans, times as fast", "auto, times as fast", "auto's time over dmeans's"]
+    print_row("Workload", "Points x dimensions, clusters", *columns, "Id accuracy of dmeans, auto", header=True)
     for name, workload in WORKLOADS.items():
-        stream, config = workload.stream(), {"algorithm": "dmeans", "radius": workload.radius}
+        stream, configs = workload.stream(), [{"algorithm": "dmeans", "radius": workload.radius}, {}]
         rounds = [
             (
                 median_batch(MiniBatchKMeans(workload.clusters, n_init=1, random_state=0).partial_fit, stream),
-                median_batch(Tracker(**config).update, stream),
+                *(median_batch(Tracker(**config).update, stream) for config in configs),
             )
             for _ in range(ROUNDS)
         ]
-        peer, ours = np.median(rounds, axis=0) * 1e3
-        shape = f"{workload.size:,} x {workload.dimensions}, {workload.clusters:,}"
+        peer, dmeans, auto = np.median(rounds, axis=0) * 1e3
         print_row(
             name,
-            shape,
+            f"{workload.size:,} x {workload.dimensions}, {workload.clusters:,}",
             f"{peer:.2f}",
-            f"{ours:.2f}",
-            f"{peer / ours:.1f}",
-            id_accuracy(track(stream, **config), stream),
+            *(f"{ratio:.1f}" for ratio in (peer / dmeans, peer / auto, auto / dmeans)),
+            ", ".join(f"{mean_accuracy([stream], **config):.3f}" for config in configs),
         )
 
 
