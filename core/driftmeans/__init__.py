@@ -1,8 +1,8 @@
 """Online clustering with ids that last. Only the names in `__all__` are public."""
 
 from driftmeans.calibration import Calibration, Trial, calibrate
-from driftmeans.errors import InputError
-from driftmeans.results import Cluster, ClusterInfo, Event, Prediction, Result
+from driftmeans.errors import InputError, ModelError
+from driftmeans.results import Cluster, ClusterInfo, Event, Exemplar, Prediction, Result
 from driftmeans.tracker import Tracker
 
 __all__ = [
@@ -10,7 +10,9 @@ __all__ = [
     "Cluster",
     "ClusterInfo",
     "Event",
+    "Exemplar",
     "InputError",
+    "ModelError",
     "Prediction",
     "Result",
     "Tracker",

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from driftmeans.arrays import Array, Floats, Points, read_only
+from driftmeans.arrays import Array, Floats, Ints, Points, read_only
 from driftmeans.clock import parse_time
 from driftmeans.errors import InputError, show
+from driftmeans.text.words import Words
 
 LARGEST = 1e100
 """Squared distances between coordinates up to this size, times any weight, cannot overflow."""
@@ -20,13 +21,28 @@ LIGHTEST, HEAVIEST = 1e-30, 1e30
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 
 
+class Reading(NamedTuple):
+    """The texts that are not blank. The batch has a point and a weight for each of these alone."""
+
+    rows: Ints
+    """Their places in the input."""
+    texts: list[str]
+    words: Words
+    spellings: dict[int, str]
+    model: str = ""
+    baseline: float = 0.0
+    """The cosine that the model gives unrelated texts."""
+
+
 class Batch(NamedTuple):
-    """Checked input: n points, n weights, and optionally n ids and a time."""
+    """Checked input: n points, n weights, and optionally n ids and a time. Texts have no points until they are read."""
 
     points: Points
     weights: Floats
     time: float | None = None
     ids: list[str | int] | None = None
+    texts: list[str] | None = None
+    reading: Reading | None = None
 
 
 def make_batch(
@@ -34,9 +50,13 @@ def make_batch(
 ) -> Batch:
     """Check everything that can be checked without the stream."""
     if texts is not None:
-        raise InputError("'texts' cannot be clustered by this stream: embed them, and send them as 'points'")
+        if points is not None:
+            raise InputError("a batch has 'points' or 'texts', not both")
+        items = _as_texts(texts)
+        size = len(items)
+        return Batch(as_points([]), _as_weights(weights, size), parse_time(time), _as_ids(ids, size), items)
     if points is None:
-        raise InputError("'points' is missing: give a list of rows, such as [[0.1, 0.2], [0.3, 0.4]]")
+        raise InputError("'points' is missing: give a list of rows, such as [[0.1, 0.2], [0.3, 0.4]], or 'texts'")
     array = as_points(points)
     return Batch(array, _as_weights(weights, len(array)), parse_time(time), _as_ids(ids, len(array)))
 
@@ -111,6 +131,8 @@ def _from_rows(rows: Sequence[Any], first_row: int, width: int | None) -> Array:
 def _as_row(row: object, at: int) -> Array:
     if _is_number(type(row)):
         raise InputError(f"points: row {at} is a number, not a list: write [[1, 2]] for one point, [[1], [2]] for two")
+    if isinstance(row, str):
+        raise InputError(f"points: row {at} is {show(row)}, not a list of numbers: send texts as 'texts'")
     return _as_numbers(row, f"points: row {at}", ", column")
 
 
@@ -157,10 +179,19 @@ def _as_ids(ids: object, size: int) -> list[str | int] | None:
     return items
 
 
+def _as_texts(texts: object) -> list[str]:
+    array = _as_array(texts, "texts")
+    items = _as_list(texts if array is None else array.tolist(), "texts")
+    for row, item in enumerate(items):
+        if not _is_text(item):
+            raise InputError(f"texts: row {row} is {show(item)}, but must be Unicode text: send '' for a missing one")
+    return list(map(str, items))
+
+
 def _is_text(value: object) -> bool:
     return isinstance(value, str) and (value.isascii() or not _SURROGATE.search(value))
 
 
 def _check_length(name: str, length: int, size: int) -> None:
     if length != size:
-        raise InputError(f"{name} has {length} values, but there are {size} points")
+        raise InputError(f"{name} has {length} values, but the batch has {size} rows")

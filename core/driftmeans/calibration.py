@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driftmeans.accuracy import id_accuracy, silhouettes
-from driftmeans.algorithms.auto.groups import gaps, summarize
+from driftmeans.algorithms.auto.geometric.groups import gaps, summarize
 from driftmeans.arrays import Array, Points, read_only
 from driftmeans.batch import as_points
 from driftmeans.errors import ClusterLimitError, InputError, show

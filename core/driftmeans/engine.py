@@ -4,25 +4,28 @@ from typing import Any
 
 import numpy as np
 
+from driftmeans import portraits
 from driftmeans.algorithms import algorithm_for
 from driftmeans.algorithms.interface import Context, Step
-from driftmeans.arrays import Ints
+from driftmeans.arrays import Array, Floats, Ints
 from driftmeans.batch import Batch, make_batch
 from driftmeans.clock import advance
+from driftmeans.directions import unit_rows
 from driftmeans.errors import InputError
 from driftmeans.lifecycle import settle
 from driftmeans.results import Cluster, ClusterInfo, Prediction, Result
-from driftmeans.state import STATUSES, Change, Position, State, empty_tables
+from driftmeans.state import STATUSES, Change, Position, Space, State, empty_tables
+from driftmeans.text.model import VARIABLE, is_same
 
 _NO_ROWS = np.empty(0, np.int64)
 
 
 def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, Result]:
     """Cluster a batch. The state is not touched: `State.apply` takes it on, once the caller is ready."""
-    config, seq = state.config, state.position.seq + 1
+    config, seq, space = state.config, state.position.seq + 1, _space(state, batch)
     tick = advance(state.position.time, batch.time, config.time_unit)
-    context = _context(state, batch, tick.time, tick.elapsed)
-    algorithm = algorithm_for(config)
+    context = _context(state, space, batch, tick.time, tick.elapsed)
+    algorithm = algorithm_for(config, space.variant)
     if len(batch.points):
         step = algorithm.step(config, context, scores)
     else:
@@ -30,31 +33,33 @@ def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, R
         step = Step(_NO_ROWS, _NO_ROWS, values, algorithm.expired(config, context), np.empty(0) if scores else None)
     outcome = settle(state, step, context, tick.time)
 
-    dimensions = batch.points.shape[1] if len(batch.points) else state.position.dimensions
-    position = Position(seq, tick.time, outcome.next_id, dimensions)
     edits = (outcome.rows, outcome.values, outcome.dormant, outcome.removed)
+    position = Position(seq, tick.time, outcome.next_id, space)
     change = Change(position, *edits, step.learned or {}, *(step.recent or (_NO_ROWS, {})))
-    ids, totals, centers = (outcome.values[name] for name in ("id", "total", "center"))
+    ids, totals, centers = outcome.values["id"], outcome.values["total"], _centers(outcome.values["center"])
     clusters = sorted(map(Cluster, ids.tolist(), outcome.sizes.tolist(), totals.tolist(), centers), key=_id)
-    return change, Result(seq, tick.time, tick.late, ids[step.labels], clusters, outcome.events, step.scores)
+    labels = _with_blanks(batch, ids[step.labels], -1)
+    marks = None if step.scores is None else _with_blanks(batch, step.scores, np.inf)
+    return change, Result(seq, tick.time, tick.late, labels, clusters, outcome.events, marks)
 
 
 def predict(state: State, batch: Batch) -> Prediction:
     """Label points as if each, alone, had come with the last batch."""
-    size = len(batch.points)
-    context = _context(state, batch, state.position.time or 0.0, 0.0)
-    if not size or not len(state.clusters):
-        return Prediction(np.full(size, -1, np.int64), np.full(size, np.inf))
-    rows, scores = algorithm_for(state.config).predict(state.config, context)
-    return Prediction(np.where(rows >= 0, state.clusters["id"][rows], -1), scores)
+    size, space = len(batch.points), _space(state, batch)
+    labels, scores = np.full(size, -1, np.int64), np.full(size, np.inf)
+    context = _context(state, space, batch, state.position.time or 0.0, 0.0)
+    if size and len(state.clusters):
+        rows, scores = algorithm_for(state.config, space.variant).predict(state.config, context)
+        labels = np.where(rows >= 0, state.clusters["id"][rows], -1)
+    return Prediction(_with_blanks(batch, labels, -1), _with_blanks(batch, scores, np.inf))
 
 
 def is_quick(state: State, batch: Batch) -> bool:
     """Whether `plan` or `predict` will take no more than about a millisecond."""
-    size, dimensions = batch.points.shape
+    (size, dimensions), space = batch.points.shape, state.position.space
     pairs = (size + 1) * (len(state.clusters) + size)  # at worst, every point founds a cluster
-    work: float = pairs * (max(dimensions, state.position.dimensions) + 16)
-    return work * algorithm_for(state.config).effort(state.config) < 1e6
+    work: float = pairs * (max(dimensions, space.dimensions) + 16)
+    return work * algorithm_for(state.config, space.variant).effort(state.config) < 1e6
 
 
 def describe(state: State, rows: Ints | None = None) -> list[ClusterInfo]:
@@ -64,23 +69,59 @@ def describe(state: State, rows: Ints | None = None) -> list[ClusterInfo]:
     rows = rows[np.argsort(table["id"][rows])]
     statuses = [STATUSES[code] for code in table["status"][rows].tolist()]
     ids, totals, firsts, lasts = (table[name][rows].tolist() for name in ("id", "total", "first_seen", "last_seen"))
-    return list(map(ClusterInfo, ids, statuses, table["center"][rows], totals, firsts, lasts))
+    readable = portraits.exemplars(table, rows), portraits.keywords(table, rows)
+    return list(map(ClusterInfo, ids, statuses, _centers(table["center"][rows]), totals, firsts, lasts, *readable))
 
 
 def explain(state: State) -> dict[str, Any]:
     """What the algorithm has learned about the stream."""
-    context = _context(state, make_batch([]), state.position.time or 0.0, 0.0)
-    return algorithm_for(state.config).explain(state.config, context) if len(state.clusters) else {}
+    space = state.position.space
+    context = _context(state, space, make_batch([]), state.position.time or 0.0, 0.0)
+    return algorithm_for(state.config, space.variant).explain(state.config, context) if len(state.clusters) else {}
 
 
-def _context(state: State, batch: Batch, time: float, elapsed: float) -> Context:
-    (size, given), expected = batch.points.shape, state.position.dimensions
-    if size and expected not in (0, given):
-        raise InputError(f"points: row 0 has {given} dimensions, but this stream's points have {expected}")
-    table, recent = (state.clusters, state.recent) if expected else empty_tables(state.config, given)
+def _space(state: State, batch: Batch) -> Space:
+    """The stream's, which the batch must fit; or that which the batch gives a stream with none."""
+    space, (size, given) = state.position.space, batch.points.shape
+    model = batch.reading.model if batch.reading else ""
+    if not size:
+        return space
+    if not space.dimensions:
+        return Space(given, algorithm_for(state.config).choose(state.config, batch), model)
+    if bool(model) != bool(space.model):
+        wanted, sent = ("points", "texts") if model else ("texts", "points")
+        raise InputError(f"this stream began with {wanted!r}, and cannot take {sent!r}")
+    if model and not is_same(model, space.model):
+        raise InputError(
+            f"this stream's texts were embedded by {space.model}, but the model here is {model}: "
+            f"set {VARIABLE} to the stream's model, or start a new stream"
+        )
+    if given != space.dimensions:
+        raise InputError(f"points: row 0 has {given} dimensions, but this stream's points have {space.dimensions}")
+    return space
+
+
+def _context(state: State, space: Space, batch: Batch, time: float, elapsed: float) -> Context:
+    is_settled = space is state.position.space
+    table, recent = (state.clusters, state.recent) if is_settled else empty_tables(state.config, space)
+    if algorithm_for(state.config, space.variant).is_directional:
+        batch = batch._replace(points=unit_rows(batch.points))
     unit, seq = state.config.time_unit or 1.0, state.position.seq + 1
     ages = (time - table["last_seen"]) / unit
     return Context(batch, table, state.learned, recent, time / unit, ages, elapsed, seq, state.max_clusters)
+
+
+def _with_blanks(batch: Batch, values: Array, blank: float) -> Array:
+    """A value for each input, from one for each point."""
+    if batch.texts is None or batch.reading is None:
+        return values
+    filled = np.full(len(batch.texts), blank, values.dtype)
+    filled[batch.reading.rows] = values
+    return filled
+
+
+def _centers(centers: Array) -> Floats:
+    return np.asarray(centers, np.float64)
 
 
 def _id(cluster: Cluster) -> int:

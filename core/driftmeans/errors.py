@@ -22,6 +22,10 @@ class ClusterLimitError(InputError):
         return f"this batch alone needs more than the limit of {limit} clusters: {advice}"
 
 
+class ModelError(RuntimeError):
+    """The text model is not installed, or cannot be had. The tracker is as it was."""
+
+
 def show(value: object) -> str:
     """A user's value as it goes into a message: quoted, escaped and short."""
     try:

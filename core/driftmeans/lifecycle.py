@@ -8,6 +8,7 @@ from driftmeans.algorithms.interface import Context, Step
 from driftmeans.arrays import Arrays, Ints
 from driftmeans.clock import ROUNDING
 from driftmeans.kernels.counting import tally
+from driftmeans.portraits import portray
 from driftmeans.results import Event
 from driftmeans.state import ACTIVE, DORMANT, TENTATIVE, State
 
@@ -26,7 +27,7 @@ class Outcome(NamedTuple):
 
 def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
     """Name the new clusters, bring the old ones up to date, and retire those that are gone."""
-    table, known = state.clusters, len(state.clusters)
+    table, known = context.clusters, len(context.clusters)
     sizes, weights, firsts = tally(step.labels, context.batch.weights, len(step.rows))
     old = np.flatnonzero(step.rows >= 0)
     new = np.flatnonzero(step.rows < 0)
@@ -78,6 +79,7 @@ def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
         dead = np.concatenate([dead, [row for row, _ in step.merges]])
     values: Arrays = {
         **step.values,
+        **portray(step, context, totals),
         "id": ids,
         "status": status.astype(np.uint8),
         "total": totals,

@@ -2,7 +2,7 @@
 
     "DMNS" | version: u16 | header length: u32 | header | each array in C order | CRC-32 of all that: u32
 
-Everything is little-endian, and nothing is ever pickled.
+Everything is little-endian, and nothing is ever pickled. A column of objects holds JSON values, and goes in the header.
 """
 
 import math
@@ -24,8 +24,10 @@ _DTYPES = {code: np.dtype(code) for code in ("<f8", "<f4", "<i8", "|u1")}
 
 
 def pack(header: dict[str, Any], arrays: Arrays) -> bytes:
+    lists = {name: array.tolist() for name, array in arrays.items() if array.dtype.hasobject}
+    arrays = {name: array for name, array in arrays.items() if name not in lists}
     index = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
-    text = orjson.dumps({**header, "arrays": index})
+    text = orjson.dumps({**header, "arrays": index, "lists": lists})
     parts: list[Any] = [_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *map(np.ascontiguousarray, arrays.values())]
     checksum = 0
     for part in parts:
@@ -52,6 +54,8 @@ def unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:
             array = np.frombuffer(body, _DTYPES[code], math.prod(shape), offset)
             arrays[name] = array.reshape(shape).copy()
             offset += array.nbytes
+        for name, values in header.pop("lists").items():
+            arrays[name] = np.fromiter(values, object)
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise FormatError(f"this state's header does not describe its contents: {error}") from None
     if offset != len(body):

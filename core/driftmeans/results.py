@@ -19,6 +19,14 @@ class Cluster:
     center: Floats
 
 
+@dataclass(slots=True, frozen=True)
+class Exemplar:
+    """A typical member of a cluster: its `id` if it came with one, and its `text`, cut short, if it was one."""
+
+    id: str | int | None
+    text: str | None
+
+
 @dataclass(slots=True, eq=False)
 class ClusterInfo:
     """A live cluster. `first_seen` and `last_seen` are on the stream's clock."""
@@ -29,6 +37,8 @@ class ClusterInfo:
     total: float
     first_seen: float
     last_seen: float
+    exemplars: list[Exemplar]
+    keywords: list[str]
 
 
 @dataclass(slots=True, frozen=True)
@@ -45,7 +55,7 @@ class Event:
 class Result:
     """A clustered batch.
 
-    `labels` has a cluster id for each point, in input order, and `clusters` those clusters, by id.
+    `labels` has a cluster id for each point, in input order, or -1 for a blank text. `clusters` is by id.
     `late` marks a batch from before the stream's clock. `scores` is None unless it was asked for.
     """
 

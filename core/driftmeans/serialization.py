@@ -3,11 +3,12 @@
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from driftmeans import portraits
 from driftmeans.algorithms import algorithm_for, parse_config
 from driftmeans.arrays import Arrays, Layout
 from driftmeans.errors import FormatError
 from driftmeans.packing import pack, unpack
-from driftmeans.state import STATUSES, Change, Position, State, cluster_layout
+from driftmeans.state import STATUSES, Change, Position, Space, State, cluster_layout
 from driftmeans.table import Table
 
 _POSITION = TypeAdapter(Position)
@@ -16,7 +17,7 @@ _POSITION = TypeAdapter(Position)
 def dump_state(state: State) -> bytes:
     header = {
         "config": state.config.as_dict(),
-        "position": state.position._asdict(),
+        "position": _as_json(state.position),
         "max_clusters": state.max_clusters,
     }
     tables = _under("clusters", state.clusters.columns) | _under("recent", state.recent.columns)
@@ -32,18 +33,22 @@ def load_state(data: bytes) -> State:
     except ValidationError:
         raise FormatError("this state is not valid: its position is unreadable") from None
     columns, learned, recent = (_within(group, arrays) for group in ("clusters", "learned", "recent"))
-    _require(all(0 <= n < 2**53 for n in (position.seq, position.next_id, position.dimensions)), "bad position")
+    dimensions, variant, _ = position.space
+    _require(all(0 <= n < 2**53 for n in (position.seq, position.next_id, dimensions)), "bad position")
+    _require(not variant or variant in algorithm_for(config).variants, "unknown variant of the algorithm")
+    algorithm = algorithm_for(config, variant)
     size = columns["id"].size if "id" in columns else 0
-    _check_layout(columns, cluster_layout(config, position.dimensions), (size,))
-    _check_layout(learned, algorithm_for(config).learned(position.dimensions) if position.dimensions else {}, ())
+    _check_layout(columns, cluster_layout(config, position.space), (size,))
+    _check_layout(learned, algorithm.learned(dimensions) if dimensions else {}, ())
     rows = next((column.shape[:1] or (0,) for column in recent.values()), ())
-    _check_layout(recent, algorithm_for(config).recent(position.dimensions), rows)
+    _check_layout(recent, algorithm.recent(dimensions), rows)
     ids = columns["id"]
     _require(len(np.unique(ids)) == size and ((ids >= 0) & (ids < position.next_id)).all(), "bad cluster ids")
     _require((columns["status"] < len(STATUSES)).all(), "unknown status")
     _require(not size or (position.time is not None and columns["last_seen"].max() <= position.time), "bad times")
-    for name in ("total", *algorithm_for(config).positive):
+    for name in ("total", *algorithm.positive):
         _require((columns[name] > 0).all(), f"{name} must be positive")
+    _require(portraits.are_sound(columns), "bad exemplars or words")
     max_clusters = header.get("max_clusters", 0)
     _require(type(max_clusters) is int and 1 <= max_clusters <= 10**9, "bad cluster limit")
     return State(config, position, Table(columns), learned, Table(recent), max_clusters)
@@ -54,14 +59,14 @@ def dump_change(change: Change) -> bytes:
     rows["recent_rows"] = change.recent_rows
     arrays = rows | _under("clusters", change.values) | _under("learned", change.learned)
     arrays |= _under("recent", change.recent)
-    return pack({"position": change.position._asdict()}, arrays)
+    return pack({"position": _as_json(change.position)}, arrays)
 
 
 def load_change(data: bytes) -> Change:
     """Read what `dump_change` wrote. Changes never come from users, so the checksum is the only check."""
     header, arrays = unpack(data)
     return Change(
-        Position(**header["position"]),
+        Position(**header["position"] | {"space": Space(**header["position"]["space"])}),
         arrays["rows"],
         _within("clusters", arrays),
         arrays["dormant"],
@@ -70,6 +75,10 @@ def load_change(data: bytes) -> Change:
         arrays["recent_rows"],
         _within("recent", arrays),
     )
+
+
+def _as_json(position: Position) -> dict[str, object]:
+    return position._asdict() | {"space": position.space._asdict()}
 
 
 def _under(group: str, arrays: Arrays) -> Arrays:
@@ -86,7 +95,7 @@ def _check_layout(arrays: Arrays, layout: Layout, leading: tuple[int, ...]) -> N
     for name, (dtype, shape) in layout.items():
         array = arrays[name]
         _require(array.dtype == dtype and array.shape == leading + shape, f"{name} has the wrong type or shape")
-        _require(np.isfinite(array).all(), f"{name} is not finite")
+        _require(array.dtype == object or np.isfinite(array).all(), f"{name} is not finite")
 
 
 def _require(condition: object, fault: str) -> None:

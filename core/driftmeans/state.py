@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from driftmeans import portraits
 from driftmeans.algorithms import algorithm_for
 from driftmeans.arrays import Arrays, Ints, Layout
 from driftmeans.config import Config
@@ -16,13 +17,23 @@ STATUSES: tuple[Status, ...] = ("tentative", "active", "dormant")
 TENTATIVE, ACTIVE, DORMANT = range(3)
 
 
+class Space(NamedTuple):
+    """What a stream's first point settles for good. Until then, `dimensions` is 0."""
+
+    dimensions: int = 0
+    variant: str = ""
+    """Of the algorithm."""
+    model: str = ""
+    """That which embeds its texts. A stream of points has none."""
+
+
 class Position(NamedTuple):
-    """How far a stream has come. `dimensions` is 0 until the first point, `time` None until the first batch."""
+    """How far a stream has come. `time` is None until the first batch."""
 
     seq: int = 0
     time: float | None = None
     next_id: int = 0
-    dimensions: int = 0
+    space: Space = Space()
 
 
 class Change(NamedTuple):
@@ -54,12 +65,12 @@ class State:
 
     @classmethod
     def new(cls, config: Config, max_clusters: int = MAX_CLUSTERS) -> "State":
-        clusters, recent = empty_tables(config, 0)
+        clusters, recent = empty_tables(config, Space())
         return cls(config, Position(), clusters, {}, recent, max_clusters)
 
     def apply(self, change: Change) -> None:
-        if change.position.dimensions != self.position.dimensions:
-            self.clusters, self.recent = empty_tables(self.config, change.position.dimensions)
+        if change.position.space != self.position.space:
+            self.clusters, self.recent = empty_tables(self.config, change.position.space)
         if len(change.rows):
             self.clusters.write(change.rows, change.values)
         if len(change.recent_rows):
@@ -74,12 +85,13 @@ class State:
         return self.clusters.nbytes + self.recent.nbytes + sum(array.nbytes for array in self.learned.values())
 
 
-def empty_tables(config: Config, dimensions: int) -> tuple[Table, Table]:
+def empty_tables(config: Config, space: Space) -> tuple[Table, Table]:
     """For clusters, and for recent points."""
-    return Table.empty(cluster_layout(config, dimensions)), Table.empty(algorithm_for(config).recent(dimensions))
+    recent = algorithm_for(config, space.variant).recent(space.dimensions)
+    return Table.empty(cluster_layout(config, space)), Table.empty(recent)
 
 
-def cluster_layout(config: Config, dimensions: int) -> Layout:
+def cluster_layout(config: Config, space: Space) -> Layout:
     """The columns that all algorithms share, and those of the config's own."""
     return {
         "id": (np.int64, ()),
@@ -87,5 +99,6 @@ def cluster_layout(config: Config, dimensions: int) -> Layout:
         "total": (np.float64, ()),
         "first_seen": (np.float64, ()),
         "last_seen": (np.float64, ()),
-        **algorithm_for(config).columns(dimensions),
+        **portraits.columns(bool(space.model)),
+        **algorithm_for(config, space.variant).columns(space.dimensions),
     }

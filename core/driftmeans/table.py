@@ -26,13 +26,21 @@ class Table:
     def __getitem__(self, name: str) -> Array:
         return self._columns[name][: self._size]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._columns
+
     @property
     def columns(self) -> Arrays:
         return {name: self[name] for name in self._columns}
 
     @property
     def nbytes(self) -> int:
-        return sum(column.nbytes for column in self.columns.values())
+        """For a column of objects, a guess from its first."""
+        sizes = (
+            len(repr(column[0])) * self._size if column.dtype == object and self._size else column.nbytes
+            for column in self.columns.values()
+        )
+        return sum(sizes)
 
     def write(self, rows: Ints, values: Arrays) -> None:
         """Set whole rows. Rows past the end, which must leave no hole, are added."""

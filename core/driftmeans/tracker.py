@@ -1,5 +1,6 @@
 """The library's front door."""
 
+import os
 from collections.abc import Sequence
 from datetime import date
 from typing import Any, Self
@@ -13,6 +14,9 @@ from driftmeans.errors import InputError, show
 from driftmeans.results import ClusterInfo, Prediction, Result
 from driftmeans.serialization import dump_state, load_state
 from driftmeans.state import MAX_CLUSTERS, State
+from driftmeans.text.reading import read
+
+_Model = str | os.PathLike[str] | None
 
 
 class Tracker:
@@ -20,14 +24,17 @@ class Tracker:
 
     The keyword arguments are the keys of a stream's config, such as `radius=0.2`. None is needed.
     At `max_clusters` live clusters, those unseen for longest die to make room.
+    `text_model` embeds texts: a name on Hugging Face or a folder. By default it is the variable
+    DRIFTMEANS_TEXT_MODEL, or else all-MiniLM-L6-v2.
 
     Bad input raises `InputError` and changes nothing. Use a tracker from one thread at a time.
     """
 
-    def __init__(self, *, max_clusters: int = MAX_CLUSTERS, **config: Any) -> None:
+    def __init__(self, *, max_clusters: int = MAX_CLUSTERS, text_model: _Model = None, **config: Any) -> None:
         if type(max_clusters) is not int or not 1 <= max_clusters <= 10**9:
             raise InputError(f"max_clusters is {show(max_clusters)}, but must be a whole number from 1 to 1e9")
         self._state = State.new(parse_config(config), max_clusters)
+        self._text_model = _as_name(text_model)
 
     def update(
         self,
@@ -36,6 +43,7 @@ class Tracker:
         time: float | str | date | None = None,
         *,
         texts: Sequence[str] | None = None,
+        ids: Sequence[str | int] | None = None,
         scores: bool = False,
     ) -> Result:
         """Cluster the next batch.
@@ -43,16 +51,18 @@ class Tracker:
         points: shape (n, dimensions). With no rows, time passes.
         weights: shape (n,), positive. A point of weight 3 counts as three points in one place.
         time: a number or a date, if the config has a `time_unit`. Without it, one step passes.
+        texts: in place of points. A blank one gets the label -1.
+        ids: a name for each point, by which the clusters' exemplars are known.
         scores: also say how far out in its cluster each point lies.
         """
-        batch = make_batch(points, weights, time, texts=texts)
+        batch = read(make_batch(points, weights, time, ids, texts), self._text_model)
         change, result = engine.plan(self._state, batch, scores=scores)
         self._state.apply(change)
         return result
 
     def predict(self, points: ArrayLike | None = None, *, texts: Sequence[str] | None = None) -> Prediction:
-        """Label points of shape (n, dimensions) and learn nothing. -1 marks those that would start a cluster."""
-        return engine.predict(self._state, make_batch(points, texts=texts))
+        """Label points or texts, and learn nothing. -1 marks those that would start a cluster."""
+        return engine.predict(self._state, read(make_batch(points, texts=texts), self._text_model))
 
     @property
     def config(self) -> dict[str, Any]:
@@ -66,7 +76,7 @@ class Tracker:
 
     @property
     def clusters(self) -> list[ClusterInfo]:
-        """Every live cluster, by id."""
+        """Every live cluster, by id, with its exemplars and keywords."""
         return engine.describe(self._state)
 
     def to_bytes(self) -> bytes:
@@ -74,11 +84,17 @@ class Tracker:
         return dump_state(self._state)
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
+    def from_bytes(cls, data: bytes, *, text_model: _Model = None) -> Self:
         """A tracker that continues exactly as the one behind `to_bytes` would."""
         tracker = cls.__new__(cls)
-        tracker._state = load_state(data)
+        tracker._state, tracker._text_model = load_state(data), _as_name(text_model)
         return tracker
 
     def __repr__(self) -> str:
         return f"Tracker({', '.join(f'{key}={value!r}' for key, value in self.config.items())})"
+
+
+def _as_name(model: _Model) -> str | None:
+    if not isinstance(model, str | os.PathLike | None):
+        raise InputError(f"text_model is {show(model)}, but must be a name or a folder")
+    return None if model is None else os.fspath(model)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from driftmeans.algorithms.auto.linking import match
+from driftmeans.algorithms.auto.geometric.linking import match
 from driftmeans.arrays import read_only
 from driftmeans.kernels.cheapest import cheapest, nearest
 

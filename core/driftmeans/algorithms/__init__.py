@@ -25,5 +25,6 @@ def parse_config(keys: Mapping[str, Any]) -> Config:
     return config.parse(keys)
 
 
-def algorithm_for(config: Config) -> Algorithm[Any]:
-    return ALGORITHMS[config.algorithm]
+def algorithm_for(config: Config, variant: str = "") -> Algorithm[Any]:
+    algorithm = ALGORITHMS[config.algorithm]
+    return algorithm.variants[variant] if variant else algorithm

@@ -1,7 +1,7 @@
 """What an algorithm is given, and what it must give back."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from driftmeans.arrays import Arrays, Floats, Ints, Layout, Mask
@@ -77,3 +77,9 @@ class Algorithm(Generic[C]):
     """The columns of its table of recent points, which it must keep bounded."""
     explain: Callable[[C, Context], dict[str, Any]] = lambda config, context: {}
     """What it has learned, in users' terms."""
+    is_directional: bool = False
+    """Whether it gets each point scaled to length 1."""
+    variants: Mapping[str, "Algorithm[C]"] = field(default_factory=dict)
+    """Those that take its place on some streams."""
+    choose: Callable[[C, Batch], str] = lambda config, batch: ""
+    """The variant, if any, for a stream that begins with these points. The stream keeps it."""

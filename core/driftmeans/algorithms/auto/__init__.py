@@ -1,25 +1,34 @@
-"""The default algorithm: the model of Dynamic Means, with its scales learned. docs/auto.md explains it.
+"""The default algorithm. A stream's first points decide which of its forms it gets. docs/auto.md explains them."""
 
-A step goes through the modules in this order: forecast, founding, linking, contests, audits, learning, lineage.
-"""
+from dataclasses import replace
 
-from driftmeans.algorithms.auto import state
+import numpy as np
+
+from driftmeans.algorithms.auto.angular import ANGULAR
 from driftmeans.algorithms.auto.config import AutoConfig
-from driftmeans.algorithms.auto.forecast import expired
-from driftmeans.algorithms.auto.reports import explain, predict
-from driftmeans.algorithms.auto.step import step
-from driftmeans.algorithms.interface import Algorithm
+from driftmeans.algorithms.auto.geometric import GEOMETRIC
+from driftmeans.algorithms.auto.semantic import SEMANTIC
+from driftmeans.batch import Batch
+from driftmeans.errors import InputError
 
-AUTO = Algorithm(
-    config=AutoConfig,
-    example={"algorithm": "auto"},
-    columns=state.columns,
-    positive=("spread", "rate", "gap", "sightings"),
-    step=step,
-    expired=expired,
-    predict=predict,
-    effort=lambda config: 4,
-    learned=state.learned,
-    recent=state.recent,
-    explain=explain,
-)
+_EMBEDDING = 64
+"""From this many dimensions on, directions are taken for embeddings."""
+
+
+def choose(config: AutoConfig, batch: Batch) -> str:
+    is_wide = batch.points.shape[1] >= _EMBEDDING
+    if batch.reading:
+        if config.radius or config.motion:
+            key = "radius" if config.radius else "motion"
+            raise InputError(f"config key {key!r} does not apply to texts: their threshold is 'min_similarity'")
+        return "semantic"
+    if config.min_similarity is not None:
+        return "semantic" if is_wide and not config.motion else "angular"
+    if is_wide and not config.radius and not config.motion:
+        lengths = np.linalg.norm(batch.points[:1000].astype(np.float64), axis=1)
+        if (np.abs(lengths - 1) < 0.02).sum() > 0.9 * len(lengths):  # a few bad rows are then refused by name
+            return "semantic"
+    return ""
+
+
+AUTO = replace(GEOMETRIC, variants={"semantic": SEMANTIC, "angular": ANGULAR}, choose=choose)

@@ -1,8 +1,8 @@
 """The config of `auto`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from driftmeans.config import Config, Scale
 
@@ -14,9 +14,18 @@ class AutoConfig(Config):
     radius: Scale | None = Field(
         default=None, description="Distance beyond which a point starts a cluster. Absent, it is learned."
     )
+    min_similarity: Annotated[float, Field(ge=-1, lt=1)] | None = Field(
+        default=None, description="The same threshold as a cosine. With it, only a point's direction counts."
+    )
     motion: Literal["walk", "velocity"] | None = Field(
         default=None, description="How clusters move. Absent, it is whichever predicts the stream better."
     )
     memory: Annotated[float, Field(ge=0, le=1e15)] | Literal["forever"] | None = Field(
         default=None, description="Steps for which an unseen cluster can be revived. Absent, each has its own."
     )
+
+    @model_validator(mode="after")
+    def _has_one_threshold(self) -> Self:
+        if self.radius is not None and self.min_similarity is not None:
+            raise ValueError("config keys 'radius' and 'min_similarity' are two forms of one threshold: give one")
+        return self

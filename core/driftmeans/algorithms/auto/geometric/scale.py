@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtri
 
-from driftmeans.algorithms.auto.discovery import dimension, varying_columns
-from driftmeans.algorithms.auto.groups import Groups, summarize
+from driftmeans.algorithms.auto.geometric.discovery import dimension, varying_columns
+from driftmeans.algorithms.auto.geometric.groups import Groups, summarize
 from driftmeans.arrays import Floats, Ints, Points, read_only
 from driftmeans.kernels.cheapest import cheapest
 from driftmeans.kernels.compiler import kernel

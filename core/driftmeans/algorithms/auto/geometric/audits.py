@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftmeans.algorithms.auto.discovery import SAMPLE, STRAY, discover, distinct
-from driftmeans.algorithms.auto.forecast import FEW, Forecast
-from driftmeans.algorithms.auto.founding import assign
-from driftmeans.algorithms.auto.groups import Groups, gaps, renumber, summarize
-from driftmeans.algorithms.auto.neighbourhoods import neighbourhoods, thinned
-from driftmeans.algorithms.auto.scale import TINY, Scale, likeliest, measure_scale, spreads_of
-from driftmeans.algorithms.auto.scene import NEW, Reading, Scene
-from driftmeans.algorithms.auto.state import Beliefs, Tracks
+from driftmeans.algorithms.auto.geometric.discovery import SAMPLE, STRAY, discover, distinct
+from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
+from driftmeans.algorithms.auto.geometric.founding import assign
+from driftmeans.algorithms.auto.geometric.groups import Groups, gaps, renumber, summarize
+from driftmeans.algorithms.auto.geometric.neighbourhoods import neighbourhoods, thinned
+from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, likeliest, measure_scale, spreads_of
+from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Arrays, Floats, Ints, Mask, read_only
 from driftmeans.kernels.compiler import kernel

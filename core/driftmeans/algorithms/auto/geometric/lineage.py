@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.special import expit
 
-from driftmeans.algorithms.auto.audits import CONFIRMATIONS
-from driftmeans.algorithms.auto.forecast import FEW, Forecast
-from driftmeans.algorithms.auto.groups import Groups, renumber, summarize
-from driftmeans.algorithms.auto.neighbourhoods import thinned
-from driftmeans.algorithms.auto.newcomers import OUTSKIRTS
-from driftmeans.algorithms.auto.scale import TINY, Scale
-from driftmeans.algorithms.auto.scene import NEW, Reading, Scene
-from driftmeans.algorithms.auto.state import Tracks
+from driftmeans.algorithms.auto.geometric.audits import CONFIRMATIONS
+from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
+from driftmeans.algorithms.auto.geometric.groups import Groups, renumber, summarize
+from driftmeans.algorithms.auto.geometric.neighbourhoods import thinned
+from driftmeans.algorithms.auto.geometric.newcomers import OUTSKIRTS
+from driftmeans.algorithms.auto.geometric.scale import TINY, Scale
+from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.state import Tracks
 from driftmeans.arrays import Floats, Ints, read_only
 from driftmeans.kernels.compiler import inner, kernel
 from driftmeans.kernels.distance import squared_distance

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from driftmeans.algorithms.auto.forecast import Forecast
-from driftmeans.algorithms.auto.groups import Groups
-from driftmeans.algorithms.auto.scale import TINY, Scale
-from driftmeans.algorithms.auto.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.forecast import Forecast
+from driftmeans.algorithms.auto.geometric.groups import Groups
+from driftmeans.algorithms.auto.geometric.scale import TINY, Scale
+from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
 from driftmeans.arrays import Floats, Ints, Mask, read_only
 from driftmeans.kernels.cheapest import nearest
 from driftmeans.kernels.compiler import kernel

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from driftmeans.algorithms.auto.forecast import Forecast
-from driftmeans.algorithms.auto.groups import Groups, renumber, summarize
-from driftmeans.algorithms.auto.newcomers import OUTSKIRTS, by_radius, group_first, group_newcomers
-from driftmeans.algorithms.auto.scale import Scale, likeliest, spreads_of, temper
-from driftmeans.algorithms.auto.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.forecast import Forecast
+from driftmeans.algorithms.auto.geometric.groups import Groups, renumber, summarize
+from driftmeans.algorithms.auto.geometric.newcomers import OUTSKIRTS, by_radius, group_first, group_newcomers
+from driftmeans.algorithms.auto.geometric.scale import Scale, likeliest, spreads_of, temper
+from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
 from driftmeans.arrays import Floats, Ints, Points, read_only
 from driftmeans.kernels.cheapest import cheapest, nearest
 from driftmeans.kernels.compiler import kernel

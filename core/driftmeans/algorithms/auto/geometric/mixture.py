@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from driftmeans.algorithms.auto.forecast import Forecast
-from driftmeans.algorithms.auto.groups import Groups
-from driftmeans.algorithms.auto.scale import TINY, Scale, shrunk
+from driftmeans.algorithms.auto.geometric.forecast import Forecast
+from driftmeans.algorithms.auto.geometric.groups import Groups
+from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, shrunk
 from driftmeans.arrays import Floats, Ints, Points
 from driftmeans.kernels.compiler import inner, kernel
 from driftmeans.kernels.distance import squared_distance

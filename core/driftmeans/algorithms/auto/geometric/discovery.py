@@ -11,8 +11,8 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
-from driftmeans.algorithms.auto.groups import lloyd, renumber, summarize
-from driftmeans.algorithms.auto.valleys import valleys
+from driftmeans.algorithms.auto.geometric.groups import lloyd, renumber, summarize
+from driftmeans.algorithms.auto.geometric.valleys import valleys
 from driftmeans.arrays import Floats, Ints, Mask, Points, read_only
 from driftmeans.kernels.cheapest import nearest
 from driftmeans.kernels.compiler import kernel

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from driftmeans.algorithms.auto.config import AutoConfig
-from driftmeans.algorithms.auto.forecast import FEW, Forecast, foresee, patience
-from driftmeans.algorithms.auto.founding import assign
-from driftmeans.algorithms.auto.scale import Scale, likeliest, shrunk
-from driftmeans.algorithms.auto.scene import NEW, Scene
-from driftmeans.algorithms.auto.state import Beliefs, Tracks
+from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast, foresee, patience
+from driftmeans.algorithms.auto.geometric.founding import assign
+from driftmeans.algorithms.auto.geometric.scale import Scale, likeliest, shrunk
+from driftmeans.algorithms.auto.geometric.scene import NEW, Scene
+from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Floats, Ints, Mask, Points, read_only
 from driftmeans.kernels.distance import distances_to

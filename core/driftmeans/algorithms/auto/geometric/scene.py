@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from driftmeans.algorithms.auto.forecast import Forecast
-from driftmeans.algorithms.auto.groups import Groups
-from driftmeans.algorithms.auto.scale import Scale
+from driftmeans.algorithms.auto.geometric.forecast import Forecast
+from driftmeans.algorithms.auto.geometric.groups import Groups
+from driftmeans.algorithms.auto.geometric.scale import Scale
 from driftmeans.arrays import Floats, Ints, Points
 
 NEW = -1

@@ -7,10 +7,10 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from driftmeans.algorithms.auto.forecast import FEW, Forecast
-from driftmeans.algorithms.auto.groups import Groups
-from driftmeans.algorithms.auto.scale import TINY, Scale
-from driftmeans.algorithms.auto.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
+from driftmeans.algorithms.auto.geometric.groups import Groups
+from driftmeans.algorithms.auto.geometric.scale import TINY, Scale
+from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
 from driftmeans.arrays import Floats, Ints
 from driftmeans.kernels.compiler import inner, kernel
 from driftmeans.kernels.distance import squared_distance

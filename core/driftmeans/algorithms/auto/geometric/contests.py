@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftmeans.algorithms.auto.founding import clusters_near
-from driftmeans.algorithms.auto.groups import Groups, gaps, lloyd, renumber, summarize
-from driftmeans.algorithms.auto.linking import MOVE_DIMENSIONS, link_scores, match
-from driftmeans.algorithms.auto.mixture import fit_mixture
-from driftmeans.algorithms.auto.neighbourhoods import members_of, neighbourhoods, swollen, thinned
-from driftmeans.algorithms.auto.scale import likeliest, spreads_of
-from driftmeans.algorithms.auto.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.founding import clusters_near
+from driftmeans.algorithms.auto.geometric.groups import Groups, gaps, lloyd, renumber, summarize
+from driftmeans.algorithms.auto.geometric.linking import MOVE_DIMENSIONS, link_scores, match
+from driftmeans.algorithms.auto.geometric.mixture import fit_mixture
+from driftmeans.algorithms.auto.geometric.neighbourhoods import members_of, neighbourhoods, swollen, thinned
+from driftmeans.algorithms.auto.geometric.scale import likeliest, spreads_of
+from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
 from driftmeans.arrays import Floats, Ints, Mask, read_only
 from driftmeans.kernels.distance import distances_to
 

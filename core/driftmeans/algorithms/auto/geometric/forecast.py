@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from driftmeans.algorithms.auto.config import AutoConfig
-from driftmeans.algorithms.auto.scale import GAUSSIAN, Scale, shrunk, tails_of
-from driftmeans.algorithms.auto.state import Beliefs, Tracks
+from driftmeans.algorithms.auto.geometric.scale import GAUSSIAN, Scale, shrunk, tails_of
+from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Floats, Ints, Mask
 from driftmeans.clock import ROUNDING

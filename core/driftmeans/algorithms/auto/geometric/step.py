@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from driftmeans.algorithms.auto import audits, founding, learning, lineage, reports
 from driftmeans.algorithms.auto.config import AutoConfig
-from driftmeans.algorithms.auto.contests import settle_contests
-from driftmeans.algorithms.auto.forecast import expired, foresee
-from driftmeans.algorithms.auto.linking import link
-from driftmeans.algorithms.auto.newcomers import too_many
-from driftmeans.algorithms.auto.scene import NEW
-from driftmeans.algorithms.auto.state import Beliefs, Tracks
+from driftmeans.algorithms.auto.geometric import audits, founding, learning, lineage, reports
+from driftmeans.algorithms.auto.geometric.contests import settle_contests
+from driftmeans.algorithms.auto.geometric.forecast import expired, foresee
+from driftmeans.algorithms.auto.geometric.linking import link
+from driftmeans.algorithms.auto.geometric.newcomers import too_many
+from driftmeans.algorithms.auto.geometric.scene import NEW
+from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
 from driftmeans.algorithms.interface import Context, Step
 
 

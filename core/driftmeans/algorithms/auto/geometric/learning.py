@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from driftmeans.algorithms.auto.audits import WINDOW, Report
-from driftmeans.algorithms.auto.discovery import varying_columns
-from driftmeans.algorithms.auto.forecast import FEW, Forecast
-from driftmeans.algorithms.auto.groups import Groups
-from driftmeans.algorithms.auto.scale import TINY, Scale, excess_at, shrunk
-from driftmeans.algorithms.auto.scene import NEW, Reading, Scene
-from driftmeans.algorithms.auto.state import Beliefs, Tracks
+from driftmeans.algorithms.auto.geometric.audits import WINDOW, Report
+from driftmeans.algorithms.auto.geometric.discovery import varying_columns
+from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
+from driftmeans.algorithms.auto.geometric.groups import Groups
+from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, excess_at, shrunk
+from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
 from driftmeans.arrays import Floats, Ints, read_only
 from driftmeans.batch import Batch
 from driftmeans.kernels.compiler import inner, kernel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from driftmeans.algorithms.auto.discovery import SAMPLE, STRAY, discover
-from driftmeans.algorithms.auto.groups import renumber, summarize
-from driftmeans.algorithms.auto.scale import Scale, excess_of, likeliest, measure_scale, spreads_of, tails_of
+from driftmeans.algorithms.auto.geometric.discovery import SAMPLE, STRAY, discover
+from driftmeans.algorithms.auto.geometric.groups import renumber, summarize
+from driftmeans.algorithms.auto.geometric.scale import Scale, excess_of, likeliest, measure_scale, spreads_of, tails_of
 from driftmeans.algorithms.dmeans.descent import descend
 from driftmeans.arrays import Floats, Ints, Points, read_only
 from driftmeans.errors import ClusterLimitError

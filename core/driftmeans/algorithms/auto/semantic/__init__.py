@@ -1,0 +1,22 @@
+"""`auto` for texts and embeddings: topics as mean directions, with a threshold learned from the stream."""
+
+from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.auto.semantic import state
+from driftmeans.algorithms.auto.semantic.reports import explain, predict
+from driftmeans.algorithms.auto.semantic.step import expired, step
+from driftmeans.algorithms.interface import Algorithm
+
+SEMANTIC = Algorithm(
+    config=AutoConfig,
+    example={"algorithm": "auto"},
+    columns=state.columns,
+    positive=("mass",),
+    step=step,
+    expired=expired,
+    predict=predict,
+    effort=lambda config: 4,
+    learned=state.learned,
+    recent=state.sample,
+    explain=explain,
+    is_directional=True,
+)

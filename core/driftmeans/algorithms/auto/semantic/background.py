@@ -1,0 +1,75 @@
+"""Learns what is unrelated, and what is close, from a sample of the stream. It uses no labels, so errors in
+those cannot feed on themselves."""
+
+import numpy as np
+
+from driftmeans.algorithms.auto.semantic.state import Beliefs
+from driftmeans.algorithms.interface import Context
+from driftmeans.arrays import Floats, Ints, Singles
+from driftmeans.kernels.shuffle import shuffled
+
+SAMPLE = 128
+_TURNOVER = 40
+"""In a long stream, one point in this many joins the sample."""
+_USUAL = Beliefs().threshold
+_RELATED = 0.01
+"""The share of pairs that are related in a stream that gets the usual threshold."""
+_HIGHEST = 0.75
+_COPY = 0.9999
+_NARROWEST = 0.2
+"""How far above its model's baseline a stream's background may be. Texts more alike than that are one topic."""
+
+
+def resample(context: Context, points: Singles, seed: int, seen: float) -> tuple[Ints, Singles]:
+    """The rows of the sample to write, and their points. It is a reservoir in which old points fade."""
+    size, order = len(context.recent), shuffled(len(points), seed, context.seq, 0)
+    added = min(max(SAMPLE - size, 0), len(points))
+    chance = min(len(points) / min(seen + len(points), SAMPLE * _TURNOVER), 1.0)
+    slots = shuffled(SAMPLE, seed, context.seq, 1)
+    count = int(chance * SAMPLE + (slots[-1] + 0.5) / SAMPLE)
+    replaced = slots[slots < size][: min(max(count - added, 0), len(points) - added)]
+    rows = np.concatenate([np.arange(size, size + added), replaced])
+    return rows, points[order[: len(rows)]]
+
+
+def measure(sample: Singles, baseline: float | None) -> tuple[float, float]:
+    """The background and the threshold. `baseline` is the model's, if it is known."""
+    cosines = (sample @ sample.T).astype(np.float64)
+    distinct = np.flatnonzero(~np.tril(cosines > _COPY, -1).any(axis=1))
+    cosines, size, chance = cosines[np.ix_(distinct, distinct)], len(distinct), sample.shape[1] ** -0.5
+    pairs, usual = np.sort(cosines[np.triu_indices(size, 1)]), max(_USUAL, 3.5 * chance)
+    if size < 3:
+        return baseline or 0.0, usual
+    # Most pairs may be within one large topic, so go by the lowest, and by how widely unrelated pairs usually vary.
+    low = pairs[len(pairs) // 25]
+    background = float(min(pairs[len(pairs) // 2], low + 0.16 * (1 - low)))
+    if baseline is not None:
+        rise = min(max(background - baseline, 0.0), _NARROWEST * (1 - baseline))
+        background = baseline + rise * size**2 / (size**2 + 30**2)
+    elif not _has_structure(cosines, chance):
+        return min(max(background, 0.0), 0.1), usual
+    np.fill_diagonal(cosines, -1)
+    pairs, closest = ((each - background) / (1 - background) for each in (pairs, cosines.max(axis=1)))
+    if size >= (16 if baseline is None else 48) and (threshold := _in_valley(pairs, closest)):
+        return background, threshold
+    # The likelier that any two points are of one topic, the less evidence it takes.
+    odds = (np.count_nonzero(pairs > usual + 0.05) + 1) / (_RELATED * len(pairs) + 1)
+    return background, usual - 0.03 * float(np.log(odds))
+
+
+def _has_structure(cosines: Floats, chance: float) -> bool:
+    """Whether points have partners in how they stray from the mean. If not, they are one cluster, or none."""
+    means = cosines.mean(axis=1)
+    products = cosines - means - means[:, None] + means.mean()
+    lengths = np.sqrt(np.maximum(np.diag(products), 1e-12))
+    correlations = products / lengths / lengths[:, None] - np.eye(len(means))
+    return bool((correlations.max(axis=1) > min(4.8 * chance, 0.55)).mean() > 0.1)
+
+
+def _in_valley(pairs: Floats, closest: Floats) -> float | None:
+    """A threshold in the widest range that has next to no pairs, if most points have a partner above it."""
+    starts = np.arange(len(pairs) // 25, len(pairs) - 1)
+    stops = starts + 1 + (len(pairs) - 1 - starts) // 50
+    widths = (pairs[stops] - pairs[starts]) * (pairs[stops] <= np.quantile(closest, 0.35))
+    low, width = pairs[starts[widths.argmax()]], widths.max()
+    return float(min(low + 0.6 * width, _HIGHEST)) if width > 0.08 else None

@@ -1,0 +1,91 @@
+"""One batch."""
+
+import numpy as np
+
+from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.auto.semantic.background import measure, resample
+from driftmeans.algorithms.auto.semantic.likeness import Rules
+from driftmeans.algorithms.auto.semantic.state import Beliefs, columns
+from driftmeans.algorithms.auto.semantic.topics import Chunk, Topics
+from driftmeans.algorithms.interface import Context, Step
+from driftmeans.arrays import Floats, Mask, Points, Singles, read_only
+from driftmeans.clock import ROUNDING
+from driftmeans.errors import ClusterLimitError
+
+CHUNK = 768
+"""The most points that are compared with each other at once."""
+_STIFFNESS = 200.0
+"""The most past points that stand behind a centre."""
+_TICK = 500
+"""The points in a tick of the clock."""
+_RAREST = 5_000.0
+"""A topic of one point is kept until this many more have come. One of four points or more, four times as long."""
+
+
+def step(config: AutoConfig, context: Context, scores: bool) -> Step:
+    batch, known, dead = context.batch, len(context.clusters), expired(config, context)
+    points, beliefs = as_singles(batch.points), _after(Beliefs.of(context.learned), context)
+    slots, samples = resample(context, points, config.seed, beliefs.points - len(points))
+    if len(slots) and config.min_similarity is None:
+        sample = np.concatenate([np.delete(context.recent["point"], slots[slots < len(context.recent)], 0), samples])
+        background, threshold = measure(sample, batch.reading.baseline if batch.reading else None)
+        beliefs = beliefs._replace(background=background, threshold=threshold)
+    rules = Rules.of(config, beliefs, batch.reading is not None)
+
+    topics = Topics(context.clusters, dead, rules, may_skim=len(points) > CHUNK and not rules.words)
+    weights = np.clip(batch.weights / beliefs.weight, 1e-3, 1e3)
+    labels, fits = np.empty(len(points), np.int64), np.empty(len(points))
+    size = -(-len(points) // -(-len(points) // CHUNK))
+    for start in range(0, len(points), size):
+        some = slice(start, start + size)
+        words = batch.reading.words.between(start, start + size) if batch.reading and rules.words else None
+        labels[some], fits[some] = topics.absorb(Chunk(points[some], weights[some], words))
+        if topics.is_open[known:].sum() > 2 * context.max_clusters:
+            break
+    rows, labels = np.unique(topics.heirs[labels[: start + size]], return_inverse=True)
+    if len(rows) > context.max_clusters:
+        raise ClusterLimitError(context.max_clusters, f"give a 'min_similarity' below {rules.cosine:.2f}")
+
+    values = {name: column for name, column in topics.values(rows).items() if name in columns(0)}
+    values["mass"] = np.minimum(values["mass"], _STIFFNESS)
+    ended = np.flatnonzero(topics.heirs[:known] != np.arange(known))
+    merges = list(zip(ended.tolist(), np.searchsorted(rows, topics.heirs[ended]).tolist(), strict=True))
+    marks = as_scores(np.where(np.isfinite(fits), fits, 1.0), rules) if scores else None
+    rows, recent = np.where(rows < known, rows, -1), (slots, {"point": samples})
+    return Step(labels, rows, values, dead, marks, beliefs.as_arrays(), recent, merges)
+
+
+def as_singles(points: Points) -> Singles:
+    return read_only(np.asarray(points, np.float32))
+
+
+def as_scores(fits: Floats, rules: Rules) -> Floats:
+    """Distances, in units of the threshold's."""
+    scores: Floats = np.sqrt(np.maximum(1 - fits, 0) / (1 - rules.threshold))
+    return scores
+
+
+def patience(config: AutoConfig, context: Context) -> Floats:
+    """The steps for which each topic may go unseen."""
+    masses, beliefs = context.clusters["mass"], Beliefs.of(context.learned)
+    if config.memory is not None:
+        return np.full(len(masses), np.inf if config.memory == "forever" else config.memory or -1.0)
+    steps: Floats = np.clip(masses, 1, 4) * max(_RAREST * beliefs.pace, 25 * beliefs.gap)
+    return steps
+
+
+def expired(config: AutoConfig, context: Context) -> Mask:
+    return context.ages > patience(config, context) + ROUNDING
+
+
+def _after(beliefs: Beliefs, context: Context) -> Beliefs:
+    """With this batch counted."""
+    size, pause = len(context.batch.points), float(context.ages.min()) if len(context.ages) else 1.0
+    share = size / (size + min(beliefs.points, 1000.0))
+    return beliefs._replace(
+        weight=beliefs.weight + share * (float(context.batch.weights.mean()) - beliefs.weight),
+        points=beliefs.points + size,
+        clock=beliefs.clock + min(size / _TICK, 1.5),
+        pace=beliefs.pace + share * (pause / size - beliefs.pace),
+        gap=beliefs.gap + min(share, 0.2) * (max(pause, 1.0) - beliefs.gap),
+    )

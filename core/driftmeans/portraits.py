@@ -1,0 +1,149 @@
+"""What makes a cluster readable, whichever algorithm made it: a few exemplars and, for texts, keywords."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from driftmeans.algorithms.interface import Context, Step
+from driftmeans.arrays import Array, Arrays, Floats, Ints, Layout
+from driftmeans.batch import Batch, Reading
+from driftmeans.kernels.distance import distances_to
+from driftmeans.results import Exemplar
+from driftmeans.table import Table
+from driftmeans.text.words import SLOTS, Words, occurrences, summarize
+
+EXEMPLARS, KEYWORDS = 5, 8
+LONGEST_TEXT, LONGEST_ID = 300, 256
+_WORD_MEMORY = 200.0
+"""The most past texts that stand behind a cluster's words."""
+_EXEMPLAR_LIFE = 50.0
+"""After this many more points, an exemplar that lay at the very centre is no better than a usual one."""
+
+
+class _Candidate(NamedTuple):
+    """An exemplar as it is stored. `miss` is its squared distance from the centre, and grows with its age."""
+
+    miss: float
+    id: str | int | None
+    text: str | None
+
+
+def columns(has_texts: bool) -> Layout:
+    """`exemplars` has None or a list of candidates. `spellings` has the words behind the keys, with spaces between."""
+    words: Layout = {"words": (np.int64, (SLOTS,)), "usage": (np.float32, (SLOTS,)), "spellings": (np.object_, ())}
+    return {"exemplars": (np.object_, ()), **(words if has_texts else {})}
+
+
+def portray(step: Step, context: Context, totals: Floats) -> Arrays:
+    """Those columns for the clusters of a step. `totals` includes the batch."""
+    batch, table = context.batch, context.clusters
+    heirs = np.flatnonzero(step.rows >= 0)
+    rows, exemplars = step.rows[heirs], np.empty(len(step.rows), dtype=object)
+    if not len(step.rows) or (batch.ids is None and batch.reading is None and not step.merges):
+        exemplars[heirs] = table["exemplars"][rows]
+        return {"exemplars": exemplars}
+    if step.merges:
+        rows, heirs = np.concatenate([[rows, heirs], np.transpose(step.merges)], axis=1)
+    _choose_exemplars(exemplars, step, context, rows, heirs, totals)
+    return {"exemplars": exemplars, **(_words(step, context, batch.reading, rows, heirs) if batch.reading else {})}
+
+
+def _choose_exemplars(chosen: Array, step: Step, context: Context, rows: Ints, heirs: Ints, totals: Floats) -> None:
+    """`rows` has the clusters' past selves, and `heirs` the cluster that each now is."""
+    batch, table, centers = context.batch, context.clusters, np.asarray(step.values["center"], np.float64)
+    sizes = np.bincount(step.labels)
+    misses = distances_to(batch.points, centers, step.labels)
+    misses /= np.maximum(1 - batch.weights / totals[step.labels], 0.1) ** 2  # each point drew the centre to itself
+    aging = (np.bincount(step.labels, misses) / _EXEMPLAR_LIFE).tolist()
+
+    pools: list[list[_Candidate]] = [[] for _ in sizes]
+    if batch.ids is not None or batch.reading:
+        best = _least_in_each(misses, step.labels, sizes, 4 * EXEMPLARS if batch.reading else EXEMPLARS)
+        for point, label, miss in zip(best.tolist(), step.labels[best].tolist(), misses[best].tolist(), strict=True):
+            pools[label].append(_Candidate(miss, *_shown(batch, point)))
+    moves = ((table["center"][rows] - centers[heirs]) ** 2).sum(axis=1).tolist()
+    for old, heir, move in zip(table["exemplars"][rows], heirs.tolist(), moves, strict=True):
+        pools[heir] += [_Candidate(min(miss + move + aging[heir], 1e300), *rest) for miss, *rest in old or ()]
+    for label, pool in enumerate(pools):
+        kept: list[_Candidate] = []
+        for new in sorted(pool, key=lambda candidate: candidate.miss):
+            is_repeat = any((new.id is not None and new.id == k.id) or (new.text and new.text == k.text) for k in kept)
+            if not is_repeat and (new.id is not None or new.text) and len(kept) < EXEMPLARS:
+                kept.append(new)
+        chosen[label] = [list(candidate) for candidate in kept] or None
+
+
+def _least_in_each(values: Floats, labels: Ints, sizes: Ints, count: int) -> Ints:
+    """The places of up to `count` of the least values of each label."""
+    order = np.lexsort((values, labels))
+    ranks = np.arange(len(order)) - (np.cumsum(sizes) - sizes)[labels[order]]
+    least: Ints = order[ranks < count]
+    return least
+
+
+def _shown(batch: Batch, point: int) -> tuple[str | int | None, str | None]:
+    """A long text is cut short. A long id would then be wrong, and is left out."""
+    text = batch.reading.texts[point] if batch.reading else None
+    id = None if batch.ids is None else batch.ids[batch.reading.rows[point] if batch.reading else point]
+    return (
+        None if isinstance(id, str) and len(id) > LONGEST_ID else id,
+        text[: LONGEST_TEXT - 1] + "…" if text and len(text) > LONGEST_TEXT else text,
+    )
+
+
+def _words(step: Step, context: Context, reading: Reading, rows: Ints, heirs: Ints) -> Arrays:
+    """`usage` is the mean of a cluster's texts' word vectors."""
+    table, weights, count = context.clusters, context.batch.weights, len(step.rows)
+    past = table["total"][rows]
+    past *= np.minimum(_WORD_MEMORY * weights.mean() / np.bincount(heirs, past)[heirs], 1.0)
+    masses = np.bincount(heirs, past, count) + np.bincount(step.labels, weights, count)
+    old = Words.of_clusters(table["words"][rows], table["usage"][rows]).moved(heirs, past / masses[heirs])
+    keys, usage = summarize(old, reading.words.moved(step.labels, weights / masses[step.labels]), count)
+    known = dict(reading.spellings)
+    for row in rows.tolist():
+        known.update(zip(table["words"][row].tolist(), table["spellings"][row].split(), strict=False))
+    spellings = [" ".join(known[key] for key in each if key) for each in keys.tolist()]
+    return {"words": keys, "usage": usage, "spellings": np.array(spellings, dtype=object)}
+
+
+def exemplars(table: Table, rows: Ints) -> list[list[Exemplar]]:
+    """For each row, the most typical first."""
+    return [[Exemplar(id, text) for _, id, text in each or ()] for each in table["exemplars"][rows]]
+
+
+def keywords(table: Table, rows: Ints) -> list[list[str]]:
+    """For each row, the words that it uses most and that the others use least."""
+    if "words" not in table or not len(rows):
+        return [[] for _ in rows]
+    voices = np.minimum(table["total"] / table["total"].min(), 10.0)[:, None] * table["usage"]  # strays count for less
+    vocabulary, own = np.unique(table["words"][rows], return_inverse=True)
+    places, words = occurrences(vocabulary, table["words"])
+    shares = voices[rows] / np.maximum(np.bincount(words, voices.ravel()[places], len(vocabulary))[own], 1e-30)
+    scores = table["usage"][rows] * np.maximum(shares - (1.1 / len(table) if len(table) > 1 else 0), 0)
+    found = []
+    for spellings, each in zip(map(str.split, table["spellings"][rows]), scores, strict=True):
+        best = np.argsort(-each, kind="stable")[:KEYWORDS]
+        found.append([spellings[slot] for slot in best[each[best] > each.max() / 50].tolist()])
+    return found
+
+
+def are_sound(columns: Arrays) -> bool:
+    """Whether stored columns hold what `portray` could have written."""
+    if "words" in columns:
+        is_used = columns["words"] != 0
+        sizes = [len(each.split()) if isinstance(each, str) else -1 for each in columns["spellings"]]
+        is_in_range = (columns["words"] >= 0) & (columns["words"] <= 2**32) & (np.abs(columns["usage"] - 1) <= 1)
+        if not (
+            is_in_range & (is_used == (np.arange(SLOTS) < np.c_[sizes])) & (is_used | (columns["usage"] == 0))
+        ).all():
+            return False
+        if min(sizes, default=0) < 0:
+            return False
+    return all(
+        each is None or (isinstance(each, list) and all(map(_is_candidate, each))) for each in columns["exemplars"]
+    )
+
+
+def _is_candidate(value: Any) -> bool:
+    kinds = (float, str | int | None, str | None)
+    return isinstance(value, list) and len(value) == len(kinds) and all(map(isinstance, value, kinds))

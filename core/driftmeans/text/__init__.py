@@ -1,0 +1,1 @@
+"""From texts to what algorithms cluster: embeddings and words."""

@@ -1,0 +1,29 @@
+"""English words that say nothing of a topic. Those of other languages are known only by being in many clusters."""
+
+_STOP_WORDS = """
+about above after again against all also am an and another any are aren as at be because been before being below
+between both but by can cannot could couldn did didn do does doesn doing don down during each either even ever every
+few for from further get gets got had hadn has hasn have haven having he her here hers herself him himself his how if
+in into is isn it its itself just ll may me might more most much must my myself neither no nor not now of off on once
+only onto or other our ours ourselves out over own please re same she should shouldn so some still such than that the
+their theirs them themselves then there these they this those through to too under until up upon us ve very via was
+wasn we were weren what when where whether which while who whom whose why will with within without would wouldn yet
+you your yours yourself yourselves
+"""
+STOP_WORDS = frozenset(_STOP_WORDS.split())
+
+UNRELATED = (
+    "Bake the loaf until its crust turns brown",
+    "The central bank left interest rates unchanged",
+    "Goalkeeper injured before the cup final",
+    "Segmentation fault when the cache is empty",
+    "Migrating geese rest on the northern lakes",
+    "My parcel has not arrived",
+    "A string quartet plays in the old chapel tonight",
+    "Patients responded well to the lower dose",
+    "Telescope spots a distant galaxy",
+    "The court will hear the appeal in spring",
+    "How do I change a bicycle tyre?",
+    "Roman coins were found under the car park",
+)
+"""Sentences with nothing in common. How alike a model finds them is its baseline."""
