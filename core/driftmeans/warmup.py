@@ -16,8 +16,10 @@ def warm_up() -> None:
             for batch in _eventful_stream():
                 tracker.update(batch.astype(dtype), scores=True)
                 tracker.predict(batch.astype(dtype))
-        Tracker(**{**algorithm.example, "radius": 1.0}).update(np.zeros((1, 1), np.float32))
-        Tracker(**{**algorithm.example, "radius": 1.0}).update(np.zeros((1, 1), np.float64))
+            if "radius" in algorithm.config.model_fields:
+                Tracker(**{**algorithm.example, "radius": 1.0}).update(np.zeros((1, 1), dtype))
+    for dtype in (np.float32, np.float64):  # only rows of length 1 stay float32
+        Tracker(algorithm="vmf", n_clusters=2).update(np.eye(3, dtype=dtype))
 
 
 def _eventful_stream() -> Iterator[Floats]:
@@ -25,4 +27,4 @@ def _eventful_stream() -> Iterator[Floats]:
     random, start = np.random.default_rng(0), np.array([[0.0, 0], [5, 0], [0, 30], [30, 30]])
     for centers in (start, start + 2, start + 2, np.r_[start + 2, [[60, 0], [7, 32]]]):
         yield centers.repeat(30, axis=0) + random.normal(size=(30 * len(centers), 2))
-    yield start[:1]
+    yield start[:1] + 0.1

@@ -11,7 +11,7 @@ from driftmeans.algorithms import ALGORITHMS, parse_config
 from driftmeans.batch import make_batch
 from driftmeans.serialization import dump_change, dump_state, load_change
 from driftmeans.state import State
-from tests.support.samples import CONFIGS, restless
+from tests.support.samples import CONFIGS, FIXED_CONFIGS, lay, restless
 
 
 @pytest.fixture(params=range(8))
@@ -19,14 +19,14 @@ def seed(request):
     return request.param
 
 
-@pytest.fixture(params=CONFIGS)
+@pytest.fixture(params=CONFIGS | FIXED_CONFIGS)
 def config(request, seed):
-    return CONFIGS[request.param] | {"time_unit": 1, "min_size": [0, 0, 6][seed % 3]}
+    return (CONFIGS | FIXED_CONFIGS)[request.param] | {"time_unit": 1, "min_size": [0, 0, 6][seed % 3]}
 
 
 @pytest.fixture
-def batches(seed):
-    return list(restless(seed))
+def batches(config, seed):
+    return [batch | {"points": lay(config, batch["points"])} for batch in restless(seed)]
 
 
 def summary(result):

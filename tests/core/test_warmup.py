@@ -10,7 +10,7 @@ from numba.core.dispatcher import Dispatcher
 from benchmarks.streams import blobs, gaussians
 from driftmeans import Tracker, calibrate
 from driftmeans.warmup import warm_up
-from tests.support.samples import CONFIGS, restless
+from tests.support.samples import CONFIGS, FIXED_CONFIGS, is_directional, restless
 
 def signatures():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
@@ -18,11 +18,13 @@ def signatures():
 
 warm_up()
 warmed = signatures()
-for config in CONFIGS.values():
+for config in (CONFIGS | FIXED_CONFIGS).values():
     for dtype in ("f4", "f8"):
         streams = [[batch["points"] for batch in restless(seed)] for seed in range(4)]
         streams += [[points * 10 for points, _ in stream] for stream in (gaussians(0, 700, 8), gaussians(1, 9, 40))]
         streams += [[points for points, _ in blobs(3000, 1, 3, 2)], [points for points, _ in blobs(600, 40, 300, 3)]]
+        if is_directional(config):  # rows that are of length 1 already keep their dtype
+            streams = [[p / np.linalg.norm(p, axis=1, keepdims=True) for p in s] for s in streams[:4]] + streams[:4]
         for stream in streams:
             tracker = Tracker(**config)
             for points in stream:
@@ -30,7 +32,7 @@ for config in CONFIGS.values():
                 tracker.predict(points.astype(dtype))
                 tracker.learned
                 tracker = Tracker.from_bytes(tracker.to_bytes())
-calibrate(streams[0])
+calibrate([batch["points"] for batch in restless(0)])
 print(*sorted(signatures() - warmed), sep="\\n", end="")
 """
 

@@ -14,7 +14,7 @@ import pytest
 from driftmeans import Tracker
 from tests.support.contract import assert_problem
 from tests.support.proxy import LossyProxy
-from tests.support.samples import CONFIGS, A, B, blobs
+from tests.support.samples import CONFIGS, A, B, blobs, lay
 from tests.support.servers import Server, wait_for
 
 BODY = {"points": [[0, 0], [9, 9]]}
@@ -89,7 +89,7 @@ def test_eight_clients_through_two_processes_get_one_order(stream, elsewhere):
 def test_two_workers_given_the_same_new_point_make_one_cluster(server, elsewhere, config):
     start, stream = Barrier(2), server.stream(elsewhere.name)
     stream.create(config | {"time_unit": 1})
-    stream.send(blobs(A), time=0)
+    stream.send(lay(config, blobs(A)), time=0)
 
     def send(way, point):
         way.get()  # both now hold the same copy
@@ -98,7 +98,7 @@ def test_two_workers_given_the_same_new_point_make_one_cluster(server, elsewhere
 
     with ThreadPoolExecutor(2) as pool:
         for i in range(1, 15):
-            one, other = pool.map(send, (stream, elsewhere), [[100 * i, 0]] * 2)
+            one, other = pool.map(send, (stream, elsewhere), lay(config, [[100 * i, 0]] * 2).tolist())
             assert one["labels"] == other["labels"] == [i]
             assert one["events"] + other["events"] == [{"type": "born", "cluster": i}]
 

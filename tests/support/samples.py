@@ -2,14 +2,34 @@
 
 import numpy as np
 
+HEIGHT = 1000.0
+"""How far the samples' plane lies from the origin, for a config that clusters directions."""
+
 CONFIGS = {
     "auto": {},
     "auto with a radius": {"radius": 2.0},
     "dmeans": {"algorithm": "dmeans", "radius": 2.0, "memory": 5},
+    "vmf": {"algorithm": "vmf", "min_similarity": 1 - (2.0 / HEIGHT) ** 2 / 2, "memory": 5, "beta": 3},
 }
 """Every algorithm must be here: the invariants and the cases run on each."""
+FIXED_CONFIGS = {
+    "vmf with a fixed number": {"algorithm": "vmf", "n_clusters": 4},
+    "vmf with a fixed number and beta": {"algorithm": "vmf", "n_clusters": 5, "beta": 3, "restarts": 2},
+}
+"""These are told how many clusters to find. The invariants run on them, but the cases are about finding that out."""
 
 A, B, C, D = (0, 0), (10, 0), (0, 10), (10, 10)
+
+
+def is_directional(config):
+    return config.get("algorithm") == "vmf"
+
+
+def lay(config, points):
+    """Samples as this config should get them. For directions, a last column of `HEIGHT` puts them on a patch of the
+    sphere so small that angles are nearly distances over `HEIGHT`."""
+    points = np.asarray(points)
+    return np.insert(points, points.shape[1], HEIGHT, axis=1) if is_directional(config) else points
 
 
 def blobs(*centers, size=30, seed=0):

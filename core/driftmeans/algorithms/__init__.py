@@ -6,6 +6,7 @@ from typing import Any
 from driftmeans.algorithms.auto import AUTO
 from driftmeans.algorithms.dmeans import DMEANS
 from driftmeans.algorithms.interface import Algorithm
+from driftmeans.algorithms.vmf import VMF
 from driftmeans.config import Config
 from driftmeans.errors import InputError, show
 
@@ -13,6 +14,7 @@ DEFAULT = "auto"
 ALGORITHMS: dict[str, Algorithm[Any]] = {
     "auto": AUTO,
     "dmeans": DMEANS,
+    "vmf": VMF,
 }
 
 

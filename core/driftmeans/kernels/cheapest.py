@@ -1,4 +1,7 @@
-"""Searches over fixed centres, where centre k costs a point `tolls[k] + rates[k] * squared distance`."""
+"""Searches over fixed centres, where centre k costs a point `tolls[k] + rates[k] * squared distance`.
+
+On the sphere, that is a lower bound on what it costs.
+"""
 
 import numpy as np
 
@@ -13,29 +16,51 @@ from driftmeans.kernels.distance import (
     set_center,
     squared_distance,
 )
+from driftmeans.kernels.sphere import FLAT, Geometry, revival_cost
 
 FEW_POINTS = 6
 """Up to this many points, direct distances are quicker than copying the centres into a screen."""
 
 
 @kernel
-def within_reach(points: Points, centers: Floats, tolls: Floats, rates: Floats, limit: float) -> Mask:
-    """The centres that cost some point no more than `limit`. For a few points: it screens nothing."""
+def within_reach(
+    points: Points, centers: Floats, tolls: Floats, rates: Floats, limit: float, geometry: Geometry
+) -> Mask:
+    """The only centres that a few points could take: for each of n points, its n cheapest up to `limit`, and ties.
+
+    The other points cannot take all of those from it. This screens nothing.
+    """
+    size = len(points)
+    costs = np.empty((len(centers), size))
+    choices, least = np.zeros((size, size), np.int64), np.full((size, size), limit)
+    for k in range(len(centers)):
+        for i in range(size):
+            distance = squared_distance(points, i, centers, k)
+            costs[k, i] = revival_cost(geometry, k, tolls[k], rates[k], distance, least[i, -1])
+            _insert(choices, least, i, k, costs[k, i])
     reached = np.zeros(len(centers), np.bool_)
     for k in range(len(centers)):
-        for i in range(len(points)):
-            reached[k] |= tolls[k] + rates[k] * squared_distance(points, i, centers, k) <= limit
+        for i in range(size):
+            reached[k] |= costs[k, i] <= least[i, -1]
     return reached
 
 
-@kernel
-def cheapest(points: Points, centers: Floats, tolls: Floats, rates: Floats, unit: float) -> tuple[Ints, Floats]:
+def cheapest(
+    points: Points, centers: Floats, tolls: Floats, rates: Floats, unit: float, geometry: Geometry = FLAT
+) -> tuple[Ints, Floats]:
     """Each point's cheapest centre and its cost. `unit` is a typical distance. Ties go to the first."""
+    return _cheapest(points, centers, tolls, rates, unit, geometry)  # a kernel would compile again for a default
+
+
+@kernel
+def _cheapest(
+    points: Points, centers: Floats, tolls: Floats, rates: Floats, unit: float, geometry: Geometry
+) -> tuple[Ints, Floats]:
     choices, costs = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
     if len(points) <= FEW_POINTS:
         for k in range(len(centers)):
             for i in range(len(points)):
-                cost = tolls[k] + rates[k] * squared_distance(points, i, centers, k)
+                cost = revival_cost(geometry, k, tolls[k], rates[k], squared_distance(points, i, centers, k), costs[i])
                 if cost < costs[i]:
                     choices[i], costs[i] = k, cost
         return choices, costs
@@ -45,7 +70,7 @@ def cheapest(points: Points, centers: Floats, tolls: Floats, rates: Floats, unit
     for start in range(0, len(points), BLOCK):
         rows = np.arange(start, min(start + BLOCK, len(points)))
         measure(screen, points, rows, len(centers))
-        _choose(screen, points, rows, centers, tolls, rates, choices, costs)
+        _choose(screen, points, rows, centers, tolls, rates, geometry, choices, costs)
     return choices, costs
 
 
@@ -57,6 +82,7 @@ def _choose(
     centers: Floats,
     tolls: Floats,
     rates: Floats,
+    geometry: Geometry,
     choices: Ints,
     costs: Floats,
 ) -> None:
@@ -65,11 +91,12 @@ def _choose(
         least_toll, least_rate = min(least_toll, tolls[k]), min(least_rate, rates[k])
     for b in range(len(rows)):
         i, choice = rows[b], as_index(screen.nearest[b])
-        best = tolls[choice] + rates[choice] * squared_distance(points, i, centers, choice)
+        distance = squared_distance(points, i, centers, choice)
+        best = revival_cost(geometry, choice, tolls[choice], rates[choice], distance, np.inf)
         if best >= least_toll + least_rate * screen.lower[b] ** 2 * (1 - 1e-12):
             for k in range(len(centers)):
                 if tolls[k] + rates[k] * bound(screen, k, b, len(rows)) <= best:
-                    cost = tolls[k] + rates[k] * squared_distance(points, i, centers, k)
+                    cost = revival_cost(geometry, k, tolls[k], rates[k], squared_distance(points, i, centers, k), best)
                     if cost < best or (cost == best and k < choice):
                         choice, best = as_index(k), cost
         choices[i], costs[i] = choice, best

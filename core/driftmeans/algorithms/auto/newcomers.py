@@ -5,10 +5,11 @@ import numpy as np
 from driftmeans.algorithms.auto.discovery import SAMPLE, STRAY, discover
 from driftmeans.algorithms.auto.groups import renumber, summarize
 from driftmeans.algorithms.auto.scale import Scale, excess_of, likeliest, measure_scale, spreads_of, tails_of
-from driftmeans.algorithms.dmeans.descent import descend
 from driftmeans.arrays import Floats, Ints, Points, read_only
 from driftmeans.errors import ClusterLimitError
+from driftmeans.kernels.descent import descend
 from driftmeans.kernels.shuffle import shuffled
+from driftmeans.kernels.sphere import FLAT
 
 OUTSKIRTS = 0.003
 """The share of a cluster's points that are expected in its outskirts."""
@@ -85,7 +86,7 @@ def by_radius(points: Points, radius: float, scale: Scale, limit: int) -> Ints:
     """DP-means."""
     none, order = np.empty(0), shuffled(len(points), 0, 0, 0)
     centers, old, weights = np.empty((0, points.shape[1])), np.empty(0, np.int64), read_only(np.ones(len(points)))
-    labels, rows, _, _, _ = descend(points, weights, order, centers, old, none, none, max(radius, 1e-120), limit)
+    labels, rows, _, _, _ = descend(points, weights, order, centers, old, none, none, max(radius, 1e-120), limit, FLAT)
     if not len(rows):
         raise too_many(limit, scale)
     return labels

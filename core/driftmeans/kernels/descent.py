@@ -1,27 +1,19 @@
-"""The coordinate descent of algorithm 1, with the labels of a point-by-point pass at a fraction of its cost.
+"""The coordinate descent of D-Means (algorithm 1) and of DDP-vMF-means (algorithms 4 and 5), with the labels of a
+point-by-point pass at a fraction of its cost. Equation numbers are those of the D-Means paper.
 
 Points are visited in order, as the paper has it, but few distances are computed:
 
 - Each point keeps a bound on its distance to every cluster but its own (Hamerly, 2010). It stays put while
   the centres have not drifted far enough to use up its lead.
 - The other points are screened a block at a time. The screen names a candidate, and rules out most or all
-  of the rest, allowing for what has moved since.
+  of the rest, allowing for what has moved since. These are the optimistic iterated restarts of the vMF paper
+  (algorithm 3), except that a birth or a revival does not waste the rest of the block.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from driftmeans.algorithms.dmeans.slots import (
-    Slots,
-    found,
-    instantiate,
-    new_slots,
-    price,
-    recenter,
-    revival,
-    vacate,
-)
 from driftmeans.arrays import Array, Floats, Ints, Points
 from driftmeans.kernels.compiler import as_index, inline, inner, kernel
 from driftmeans.kernels.distance import (
@@ -32,6 +24,18 @@ from driftmeans.kernels.distance import (
     new_screen,
     squared_distance,
 )
+from driftmeans.kernels.slots import (
+    Slots,
+    found,
+    instantiate,
+    lag,
+    least_revival,
+    new_slots,
+    price,
+    recenter,
+    vacate,
+)
+from driftmeans.kernels.sphere import Geometry
 
 MAX_PASSES = 300
 """Reached only by large batches with no structure, where a few points on the borders keep changing sides."""
@@ -89,8 +93,9 @@ def descend(
     tolls: Floats,
     radius: float,
     limit: int,
+    geometry: Geometry,
 ) -> tuple[Ints, Ints, Floats, Floats, float]:
-    """Cluster the points in the given order, against the rows `old` of `centers`, `gammas` and `tolls`.
+    """Cluster the points in the given order, against the rows `old` of `centers`, `gammas`, `tolls` and chains.
 
     Returns each point's index into the clusters that got any; their rows (-1 if new), centres and weights;
     and equation 10 without its sum over points. If more than `limit` are needed, there are no clusters.
@@ -98,7 +103,7 @@ def descend(
     size = len(points)
     capacity = len(old) + 2 * min(2 * size, limit) + 64  # the first pass founds more clusters than it keeps
     screen = new_screen(points, order[0], radius, capacity)
-    slots = new_slots(screen, centers, old, gammas, tolls)
+    slots = new_slots(screen, centers, old, gammas, tolls, geometry)
     stretch = 1.0
     for row in old:
         stretch = max(stretch, (1 - tolls[row] / radius**2) * (1 + 1 / gammas[row]))
@@ -170,7 +175,7 @@ def _is_doubtful(visits: Visits, slots: Slots, place: int) -> bool:
         return False
     i = visits.order[p]
     visits.upper[p] = np.sqrt(squared_distance(visits.points, i, slots.center, own)) - slots.path[own]
-    cost, _ = price(slots, visits.points, i, own, _vacated(visits, slots, place))
+    cost, _ = price(slots, visits.points, i, own, _vacated(visits, slots, place), visits.radius**2)
     return not np.sqrt(min(cost, visits.radius**2)) * visits.stretch < _clearance(visits, slots, place)
 
 
@@ -262,7 +267,7 @@ def _join_run(visits: Visits, slots: Slots, screen: Screen, block: Block, b: int
 @inline
 def _consider(choice: Choice, slots: Slots, points: Points, i: int, k: int, vacated: int) -> Choice:
     """Ties go to the lowest slot, and to any cluster before a new one."""
-    cost, distance = price(slots, points, i, k, vacated)
+    cost, distance = price(slots, points, i, k, vacated, choice.cost)
     if cost < choice.cost or (cost == choice.cost and (choice.slot == _NEW or k < choice.slot)):
         return Choice(k, cost, distance, min(choice.others, choice.distance))
     return Choice(choice.slot, choice.cost, choice.distance, min(choice.others, distance))
@@ -290,7 +295,7 @@ def _search(
             least = bound(screen, k, column, size)
             if slots.path[k] != block.paths[k]:
                 least = max(np.sqrt(least) - (slots.path[k] - block.paths[k]) * (1 + 1e-9), 0.0) ** 2
-            if (least if slots.size[k] else revival(slots, k, least)) > choice.cost:
+            if (least if slots.size[k] else least_revival(slots, k, least)) > choice.cost:
                 ruled_out = min(ruled_out, least)
                 continue
         choice = _consider(choice, slots, points, i, k, vacated)
@@ -336,6 +341,5 @@ def _collect(visits: Visits, slots: Slots, old: Ints, limit: int) -> tuple[Ints,
                 rows[index[k]], masses[index[k]] = old[k] if k < slots.old else -1, slots.mass[k]
                 for axis in range(centers.shape[1]):
                     centers[index[k], axis] = slots.center[k, axis]
-                lag = slots.gamma[k] * squared_distance(slots.center, k, slots.home, k)
-                cost += slots.toll[k] + lag if k < slots.old else visits.radius**2
+                cost += slots.toll[k] + lag(slots, k) if k < slots.old else visits.radius**2
     return labels, rows, centers, masses, cost

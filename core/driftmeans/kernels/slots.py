@@ -1,6 +1,7 @@
 """The clusters during one descent, and every way in which they change.
 
 Old clusters take the first slots. A new one takes the next free slot, and a slot is never used twice.
+This is all that differs between flat space and the sphere. Equation numbers are those of the D-Means paper.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from driftmeans.arrays import Array, Floats, Ints, Mask, Points
 from driftmeans.kernels.compiler import inline, inner, kernel
 from driftmeans.kernels.distance import Screen, hide_center, set_center, squared_distance
+from driftmeans.kernels.sphere import Geometry, revival_cost, strain, turn
 
 
 class Slots(NamedTuple):
@@ -23,9 +25,11 @@ class Slots(NamedTuple):
     gamma: Floats
     toll: Floats
     """What an empty cluster charges its first point: Q dt, or infinity for a new one that is gone."""
+    geometry: Geometry
+    """With a chain for each slot."""
     size: Ints
     mass: Floats
-    """gamma plus the weight of the points, as of the last `recenter`."""
+    """The cluster's next w, as of the last time that its centre was placed."""
     stale: Mask
     sums: Floats
     path: Floats
@@ -37,7 +41,7 @@ class Slots(NamedTuple):
 
 
 @kernel
-def new_slots(screen: Screen, centers: Floats, rows: Ints, gammas: Floats, tolls: Floats) -> Slots:
+def new_slots(screen: Screen, centers: Floats, rows: Ints, gammas: Floats, tolls: Floats, geometry: Geometry) -> Slots:
     """As many slots as the screen has room for, with the given rows in the first ones, all empty."""
     shape, capacity = screen.centers.shape, len(screen.centers)
     slots = Slots(
@@ -47,6 +51,7 @@ def new_slots(screen: Screen, centers: Floats, rows: Ints, gammas: Floats, tolls
         np.empty(shape),
         np.empty(capacity),
         np.empty(capacity),
+        Geometry(geometry.spherical, np.empty((capacity, geometry.chains.shape[1]))),
         np.empty(capacity, np.int64),
         np.empty(capacity),
         np.empty(capacity, np.bool_),
@@ -57,6 +62,8 @@ def new_slots(screen: Screen, centers: Floats, rows: Ints, gammas: Floats, tolls
     )
     for k in range(len(rows)):
         _open(slots, screen, k, centers, rows[k], gammas[rows[k]], tolls[rows[k]])
+        for part in range(geometry.chains.shape[1]):
+            slots.geometry.chains[k, part] = geometry.chains[rows[k], part]
     return slots
 
 
@@ -66,24 +73,39 @@ def _open(slots: Slots, screen: Screen, k: int, source: Points, i: int, gamma: f
         slots.home[k, axis] = slots.center[k, axis] = source[i, axis]
     slots.gamma[k], slots.toll[k], slots.size[k], slots.stale[k] = gamma, toll, 0, False
     slots.path[k] = slots.path_before[k] = 0.0
+    slots.geometry.chains[k, :] = 0.0
     set_center(screen, slots.center, k)
 
 
 @inline
-def price(slots: Slots, points: Points, i: int, k: int, vacated: int) -> tuple[float, float]:
-    """Equation 14: what cluster k costs point i, and their squared distance. `vacated` counts as empty."""
+def price(slots: Slots, points: Points, i: int, k: int, vacated: int, ceiling: float) -> tuple[float, float]:
+    """Equation 14: what cluster k costs point i, and their squared distance. `vacated` counts as empty.
+
+    A cost above `ceiling` may be understated, but stays above it.
+    """
     if slots.size[np.uint64(k)] and k != vacated:
         distance = squared_distance(points, i, slots.center, k)
         return distance, distance
     if k >= slots.old:
         return np.inf, np.inf
     distance = squared_distance(points, i, slots.home, k)
-    return revival(slots, k, distance), distance
+    rate = slots.gamma[k] / (slots.gamma[k] + 1)
+    return revival_cost(slots.geometry, k, slots.toll[k], rate, distance, ceiling), distance
 
 
 @inline
-def revival(slots: Slots, k: int, distance: float) -> float:
+def least_revival(slots: Slots, k: int, distance: float) -> float:
+    """What an empty cluster costs in flat space. On the sphere it costs no less."""
     return float(slots.toll[k] + slots.gamma[k] / (slots.gamma[k] + 1) * distance)
+
+
+@inline
+def lag(slots: Slots, k: int) -> float:
+    """What it costs that an old cluster has left its old centre."""
+    distance = squared_distance(slots.center, k, slots.home, k)
+    if slots.geometry.spherical:
+        return strain(slots.geometry.chains, k, distance, np.inf)
+    return float(slots.gamma[k] * distance)
 
 
 @inner
@@ -102,15 +124,14 @@ def instantiate(slots: Slots, screen: Screen, k: int, points: Points, i: int, we
         if k >= slots.old:
             slots.home[k, axis] = points[i, axis]
         slots.sums[k, axis] = weight * (points[i, axis] - slots.home[k, axis])
-    _move(slots, screen, k, slots.gamma[k] + weight)
+    _place(slots, screen, k, weight)
 
 
 @inner
 def vacate(slots: Slots, screen: Screen, k: int) -> None:
     """A cluster has lost its last point. An old one returns to its old centre, and a new one is gone."""
     if k < slots.old:
-        slots.sums[k, :] = 0.0
-        _move(slots, screen, k, 1.0)
+        _move(slots, screen, k, slots.home)
     else:
         hide_center(screen, k)
 
@@ -124,7 +145,7 @@ def recenter(slots: Slots, screen: Screen, points: Points, weights: Floats, labe
     for k in range(slots.used[0]):
         if slots.stale[k]:
             slots.sums[k, :] = 0.0
-            slots.mass[k] = slots.gamma[k]
+            slots.mass[k] = 0.0
     for i in range(len(labels)):
         label = np.uint64(labels[i])
         if slots.stale[label]:
@@ -134,20 +155,30 @@ def recenter(slots: Slots, screen: Screen, points: Points, weights: Floats, labe
                 slots.sums[label, axis] += weight * (points[i, axis] - slots.home[label, axis])
     for k in range(slots.used[0]):
         if slots.stale[k] and slots.size[k]:
-            _move(slots, screen, k, slots.mass[k])
+            _place(slots, screen, k, slots.mass[k])
         slots.stale[k], slots.path_before[k] = False, slots.path[k]
     slots.drift[0], slots.drift[1] = slots.drift[0] + slots.drift[1], 0.0
 
 
 @inner
-def _move(slots: Slots, screen: Screen, k: int, mass: float) -> None:
-    """Put a centre at home + sums / mass, and record how far it went."""
-    for axis in range(slots.home.shape[1]):
-        slots.sums[k, axis] = slots.home[k, axis] + slots.sums[k, axis] / mass
-    distance = squared_distance(slots.sums, k, slots.center, k)
+def _place(slots: Slots, screen: Screen, k: int, weight: float) -> None:
+    """Work out a cluster's centre and next w from `sums`, which holds points of this total weight."""
+    if slots.geometry.spherical:
+        slots.mass[k] = turn(slots.geometry.chains, slots.home, slots.sums, k, weight)
+    else:
+        mass = slots.mass[k] = slots.gamma[k] + weight
+        for axis in range(slots.home.shape[1]):
+            slots.sums[k, axis] = slots.home[k, axis] + slots.sums[k, axis] / mass
+    _move(slots, screen, k, slots.sums)
+
+
+@inner
+def _move(slots: Slots, screen: Screen, k: int, targets: Floats) -> None:
+    """Put a centre at its row of `targets`, and record how far it went."""
+    distance = squared_distance(targets, k, slots.center, k)
     if distance:
         for axis in range(slots.home.shape[1]):
-            slots.center[k, axis] = slots.sums[k, axis]
+            slots.center[k, axis] = targets[k, axis]
         slots.path[k] += np.sqrt(distance)
         slots.drift[1] = max(slots.drift[1], slots.path[k] - slots.path_before[k])
         set_center(screen, slots.center, k)

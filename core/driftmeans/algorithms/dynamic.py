@@ -1,0 +1,75 @@
+"""The step that D-Means and DDP-vMF-means share. They differ only in their prices.
+
+Equation and section numbers are those of the D-Means paper (Campbell, Kulis and How, 2017).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.algorithms.interface import Context, Step
+from driftmeans.arrays import Floats, Ints, Layout, Mask
+from driftmeans.errors import ClusterLimitError
+from driftmeans.kernels.cheapest import FEW_POINTS, cheapest, within_reach
+from driftmeans.kernels.descent import descend
+from driftmeans.kernels.distance import distances_to
+from driftmeans.kernels.shuffle import shuffled
+from driftmeans.kernels.sphere import Geometry
+
+
+class Prices(NamedTuple):
+    """What it costs to start a cluster, and to revive and move each old one."""
+
+    radius: float
+    """A new cluster costs its square."""
+    gammas: Floats
+    """Equation 11: how firmly each is held to its old centre."""
+    tolls: Floats
+    """Q dt."""
+    geometry: Geometry
+
+    @property
+    def rates(self) -> Floats:
+        """Equation 14: the share of its squared distance that a point pays to revive each."""
+        return self.gammas / (self.gammas + 1)
+
+
+def columns(dimensions: int) -> Layout:
+    """phi and w of equation 13."""
+    return {"center": (np.float64, (dimensions,)), "weight": (np.float64, ())}
+
+
+def step(prices: Prices, context: Context, dead: Mask, restarts: int, seed: int, scores: bool, advice: str) -> Step:
+    """Algorithm 1 for one batch, from several orders (section 4.2.1). `advice` says how to get fewer clusters."""
+    points, weights, table = context.batch.points, context.batch.weights, context.clusters
+    radius, gammas, tolls, geometry = prices
+    candidates = ~dead
+    if len(points) <= FEW_POINTS:  # leave out, and so never copy, the clusters that no point would revive
+        candidates &= within_reach(points, table["center"], tolls, prices.rates, radius**2, geometry)
+    old = np.flatnonzero(candidates)
+    old = old[np.argsort(table["id"][old])]  # ties go to the oldest
+
+    best, least = None, np.inf
+    for attempt in range(restarts):
+        order = shuffled(len(points), seed, context.seq, attempt)
+        labels, rows, centers, masses, cost = descend(
+            points, weights, order, table["center"], old, gammas, tolls, radius, context.max_clusters, geometry
+        )
+        if restarts > 1 and len(rows):
+            cost += float((weights * distances_to(points, centers, labels)).sum())
+        if len(rows) and cost < least * (1 - 1e-12):  # rounding alone must not pick a later order
+            best, least = Step(labels, rows, {"center": centers, "weight": masses}, dead, None), cost
+    if best is None:
+        raise ClusterLimitError(context.max_clusters, advice)
+    if scores:
+        return best._replace(scores=np.sqrt(distances_to(points, best.values["center"], best.labels)) / radius)
+    return best
+
+
+def predict(prices: Prices, context: Context) -> tuple[Ints, Floats]:
+    """Equation 14, with the clusters of the present moment instantiated."""
+    points, centers = context.batch.points, context.clusters["center"]
+    rates = np.where(context.ages > 0, prices.rates, 1.0)
+    rows, costs = cheapest(points, centers, prices.tolls, rates, prices.radius, prices.geometry)
+    scores = np.sqrt(costs) / prices.radius
+    return np.where(scores <= 1, rows, -1), scores

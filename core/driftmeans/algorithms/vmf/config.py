@@ -1,0 +1,57 @@
+"""The config keys of `vmf`, and which of them go together."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field
+
+from driftmeans.config import Config, Whole
+from driftmeans.errors import InputError
+
+FINEST = 1e-6
+"""Directions nearer than this count as equal: float32 cannot tell them apart."""
+MEMORY = 10.0
+
+
+class VMFConfig(Config):
+    """Clusters of directions, by cosine similarity. It needs either `min_similarity` (DDP-vMF-means, with
+    lambda = `min_similarity` - 1 and Q = lambda / `memory`) or `n_clusters` (spherical k-means)."""
+
+    algorithm: Literal["vmf"] = "vmf"
+    min_similarity: Annotated[float, Field(ge=-1, le=1)] | None = Field(
+        default=None, description="Cosine to a centre below which a point starts a cluster."
+    )
+    n_clusters: Annotated[int, Field(ge=1, le=10**9), Whole] | None = Field(
+        default=None, description="A fixed number of clusters, in place of `min_similarity` and `memory`."
+    )
+    memory: Annotated[float, Field(ge=0, le=1e15)] | Literal["forever"] | None = Field(
+        default=None, description=f"Steps for which an unseen cluster can be revived: {MEMORY:g} if absent."
+    )
+    beta: Annotated[float, Field(ge=1e-15, le=1e15)] | None = Field(
+        default=None,
+        description="How firmly a centre resists moving in a step, as a weight of points. If absent, it follows "
+        "from `min_similarity`; with `n_clusters`, centres are then free.",
+    )
+    restarts: Annotated[int, Field(ge=1, le=100), Whole] = Field(
+        default=1, description="Random assignment orders, or with `n_clusters` seedings, tried for each batch."
+    )
+
+    @classmethod
+    def parse(cls, keys: Mapping[str, Any]) -> Self:
+        """Also check the keys against each other, and fill in the defaults that depend on which are given."""
+        config = super().parse(keys)
+        if config.n_clusters is not None:
+            for key in ("min_similarity", "memory"):
+                if getattr(config, key) is not None:
+                    raise InputError(
+                        f"config key {key!r} cannot go with 'n_clusters', which fixes the clusters: drop one of them"
+                    )
+            return config
+        if config.min_similarity is None:
+            raise InputError("vmf needs the config key 'min_similarity', or 'n_clusters' for a fixed number")
+        defaults = {"memory": MEMORY, "beta": default_beta(config.min_similarity)}
+        return config.model_copy(update=defaults | config.as_dict())
+
+
+def default_beta(min_similarity: float) -> float:
+    return 10.0

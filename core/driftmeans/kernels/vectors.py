@@ -1,0 +1,33 @@
+"""Arithmetic on one row of an array, in place."""
+
+import numpy as np
+
+from driftmeans.arrays import Array, Floats
+from driftmeans.kernels.compiler import inline, reduction
+
+
+@reduction
+def dot(a: Array, b: Array, k: int) -> float:
+    """Of row k of a and row k of b, in float64."""
+    total = 0.0
+    for axis in range(a.shape[1]):
+        total += np.float64(a[np.uint64(k), axis]) * b[np.uint64(k), axis]
+    return total
+
+
+@inline
+def norm(rows: Array, k: int) -> float:
+    return float(np.sqrt(dot(rows, rows, k)))
+
+
+@inline
+def scale(rows: Floats, k: int, factor: float) -> None:
+    for axis in range(rows.shape[1]):
+        rows[np.uint64(k), axis] *= factor
+
+
+@inline
+def add(rows: Floats, k: int, factor: float, others: Floats) -> None:
+    """Add row k of `others`, times `factor`."""
+    for axis in range(rows.shape[1]):
+        rows[np.uint64(k), axis] += factor * others[np.uint64(k), axis]
