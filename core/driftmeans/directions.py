@@ -5,7 +5,7 @@ import numpy as np
 from driftmeans.arrays import Floats, Points, read_only
 from driftmeans.errors import InputError
 from driftmeans.kernels.compiler import kernel
-from driftmeans.kernels.vectors import norm, scale
+from driftmeans.kernels.rows import norm, scale
 
 TOLERANCE = 5e-7
 """A row whose length is this near to 1 is taken as it is. Normalising in float32 comes no nearer."""

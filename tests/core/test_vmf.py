@@ -171,6 +171,17 @@ def test_predict_is_algorithm_5(size):
     np.testing.assert_allclose(prediction.scores, np.sqrt((1 - scores.max(1)) / 0.1))
 
 
+@pytest.mark.parametrize("config", [{"min_similarity": 0.5, "memory": "forever"}, {"n_clusters": 3}])
+@pytest.mark.parametrize("beta", [1e-15, 1, 1e15])
+def test_extreme_weights_and_times_leave_unit_centres(config, beta):
+    random, tracker = np.random.default_rng(0), vmf(**config, beta=beta, time_unit=1)
+    for time in np.repeat([0, 5e-324, 1e-200, 1e-9, 1, 1e15], 3):
+        points = random.choice([-1, 1], (9, 2)) * random.choice([1, 2], (9, 1))
+        assert np.isfinite(tracker.update(points, random.choice([1e-30, 1, 1e30], 9), time, scores=True).scores).all()
+        np.testing.assert_allclose(norm(centers_of(tracker), axis=1), 1, rtol=1e-14)
+        tracker = Tracker.from_bytes(tracker.to_bytes())
+
+
 def test_a_score_of_one_is_the_threshold():
     tracker = vmf(min_similarity=np.cos(np.radians(40)))
     scores = tracker.update(at(-10, 10), scores=True).scores
@@ -229,7 +240,7 @@ def test_a_centre_turns_towards_its_opposite_by_some_way(direction):
 
 
 @pytest.mark.parametrize(
-    "config", [{"min_similarity": -1, "memory": "forever"}, {"n_clusters": 1}, {"n_clusters": 1, "beta": 1}]
+    "config", [{"min_similarity": -1, "memory": "forever", "beta": 1}, {"n_clusters": 1}, {"n_clusters": 1, "beta": 1}]
 )
 @pytest.mark.parametrize("dimensions", [1, 3])
 def test_sums_that_cancel_leave_a_stream_that_goes_on(config, dimensions):

@@ -14,7 +14,7 @@ import numpy as np
 
 from driftmeans.arrays import Floats
 from driftmeans.kernels.compiler import inline, inner
-from driftmeans.kernels.vectors import add, dot, norm, scale
+from driftmeans.kernels.rows import blend, dot, norm, scale
 
 _RIGID = 1e100
 """Stands for an infinite stiffness, whose product with an angle of 0 would be undefined."""
@@ -70,43 +70,41 @@ def turn(chains: Floats, homes: Floats, sums: Floats, k: int, weight: float) -> 
     That row comes in as the weighted offsets from `homes` of points whose weights add up to `weight`.
     """
     w, beta, dt = chains[k, 0], chains[k, 1], chains[k, 2]
-    add(sums, k, weight, homes)
+    blend(sums, k, 1.0, homes, weight)
     pull = norm(sums, k)
+    of_sum, of_home, mass = 1.0, 0.0, pull
     if pull <= _NOISE * weight:  # the points cancel, and the centre stays
-        sums[k, :] = 0.0
-        add(sums, k, 1.0, homes)
-        mass = w + beta * dt
+        of_sum, of_home, mass = 0.0, 1.0, w + beta * dt
     elif w:
-        theta, phi, eta = angles(w, beta, dt, pull, _tangent(homes, sums, k, pull))
+        zeta, across = _tangent(homes, sums, k, pull)
+        theta, phi, eta = angles(w, beta, dt, pull, zeta)
         arc = theta + _walk(beta, dt)[0] * phi  # zeta - eta, without the cancellation
-        scale(sums, k, math.sin(arc))
-        add(sums, k, math.cos(arc), homes)
+        of_sum, of_home = math.sin(arc) / across, math.cos(arc)
         mass = w * math.cos(theta) + beta * dt * math.cos(phi) + pull * math.cos(eta)
-    else:
-        mass = pull
+    blend(sums, k, of_sum, homes, of_home)
     scale(sums, k, 1 / max(norm(sums, k), _SLACK))
     return float(max(mass, _SLACK))
 
 
-@inner
-def _tangent(homes: Floats, sums: Floats, k: int, length: float) -> float:
-    """Replace a sum of this length with the direction in which it lies from home. Returns the angle, zeta."""
+@inline
+def _tangent(homes: Floats, sums: Floats, k: int, length: float) -> tuple[float, float]:
+    """Replace a sum of this length with a vector that points to it along the sphere from home.
+
+    Returns zeta, the angle from home to the sum, and the length of that vector.
+    """
     along = dot(sums, homes, k)
-    add(sums, k, -along, homes)
+    blend(sums, k, 1.0, homes, -along)
     across = norm(sums, k)
     if across > _NOISE * length:
-        scale(sums, k, 1 / across)
-        return math.atan2(across, along)
-    # It is equal or opposite, so any way round will do: take the axis that is furthest from home.
-    furthest = 0
+        return math.atan2(across, along), across
+    # It is equal or opposite, so any way round will do: go towards the axis that has least to do with home.
+    chosen, overlap = 0, np.inf
     for axis in range(homes.shape[1]):
-        furthest = axis if abs(homes[k, axis]) < abs(homes[k, furthest]) else furthest
-    sums[k, :] = 0.0
-    if homes.shape[1] > 1:
-        sums[k, furthest] = 1.0
-        add(sums, k, -homes[k, furthest], homes)
-        scale(sums, k, 1 / max(norm(sums, k), _SLACK))
-    return 0.0 if along > 0 else math.pi
+        if abs(homes[k, axis]) < abs(overlap):
+            chosen, overlap = axis, homes[k, axis]
+    blend(sums, k, 0.0, homes, -overlap)
+    sums[k, chosen] += 1.0
+    return 0.0 if along > 0 else math.pi, math.sqrt(max(1 - overlap**2, _NOISE))  # a line has no way round
 
 
 @inner

@@ -54,4 +54,6 @@ class VMFConfig(Config):
 
 
 def default_beta(min_similarity: float) -> float:
-    return 10.0
+    """A wide threshold means noisy points, such as texts, and a loose centre would wander from topic to topic.
+    A narrow one means precise points, such as bearings, and a stiff centre would fall behind them."""
+    return float(max(round(300 * (1 - min_similarity) ** 2), 1))

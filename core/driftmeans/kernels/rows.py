@@ -27,7 +27,7 @@ def scale(rows: Floats, k: int, factor: float) -> None:
 
 
 @inline
-def add(rows: Floats, k: int, factor: float, others: Floats) -> None:
-    """Add row k of `others`, times `factor`."""
+def blend(rows: Floats, k: int, own_share: float, others: Floats, share: float) -> None:
+    """Replace row k with a weighted sum of itself and row k of `others`."""
     for axis in range(rows.shape[1]):
-        rows[np.uint64(k), axis] += factor * others[np.uint64(k), axis]
+        rows[np.uint64(k), axis] = own_share * rows[np.uint64(k), axis] + share * others[np.uint64(k), axis]
