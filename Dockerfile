@@ -4,7 +4,7 @@ COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY core core
 COPY service service
 RUN python -m venv --without-pip /opt/driftmeans \
- && python -m pip --python /opt/driftmeans/bin/python install --no-cache-dir --constraint constraints.txt .
+ && python -m pip --python /opt/driftmeans/bin/python install --no-cache-dir --constraint constraints.txt ".[text]"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --no-create-home driftmeans \
@@ -12,6 +12,7 @@ RUN useradd --uid 10001 --no-create-home driftmeans \
 COPY --from=build /opt/driftmeans /opt/driftmeans
 ENV PATH=/opt/driftmeans/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/driftmeans \
+    HF_HOME=/data/models \
     DRIFTMEANS_HOST=0.0.0.0 \
     DRIFTMEANS_PORT=8000 \
     DRIFTMEANS_DATA_DIR=/data

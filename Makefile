@@ -23,6 +23,8 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.endurance
 	$(BIN)/python -m benchmarks.accuracy $(DATA)
+	$(BIN)/python -m benchmarks.directions $(DATA)
+	$(if $(DATA),$(BIN)/python -m benchmarks.texts $(DATA))
 
 clean:
 	rm -rf .venv dist .mypy_cache .pytest_cache .ruff_cache
@@ -32,7 +34,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) .
+	$(INSTALL) ".[text]"
 	@touch $@
 
 .venv/.dev .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/pip

@@ -20,6 +20,8 @@ services:
       DRIFTMEANS_WORKERS: ${DRIFTMEANS_WORKERS:-4}
     ports:
       - "127.0.0.1:8000:8000"
+    volumes:
+      - api-data:/data # holds the text model
     depends_on:
       redis:
         condition: service_healthy
@@ -27,4 +29,5 @@ services:
     restart: unless-stopped
 
 volumes:
+  api-data:
   redis-data:

@@ -28,16 +28,17 @@ WORKLOADS = {
 
 
 def read(folder, name):
-    """The file NAME.csv.gz, whose columns are `batch`, `label`, and then the coordinates."""
+    """The file NAME.csv.gz, whose columns are `batch`, `label`, and then the coordinates or `text`."""
     batches, codes = {}, {}
     with gzip.open(Path(folder, f"{name}.csv.gz"), "rt", encoding="utf-8", newline="") as file:
         rows = csv.reader(file)
-        next(rows)
+        has_texts = next(rows)[2] == "text"
         for batch, label, *coordinates in rows:
             points, truth = batches.setdefault(batch, ([], []))
             points.append(coordinates)
             truth.append(codes.setdefault(label, len(codes)))
-    return [(np.array(points, dtype=float), np.array(truth)) for points, truth in batches.values()]
+    form = (lambda rows: [text for (text,) in rows]) if has_texts else (lambda rows: np.array(rows, dtype=float))
+    return [(form(points), np.array(truth)) for points, truth in batches.values()]
 
 
 def gaussians(seed, per_cluster=15, steps=100, clusters=5):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driftmeans.accuracy import id_accuracy, silhouettes
-from driftmeans.algorithms.auto.geometric.groups import gaps, summarize
+from driftmeans.algorithms.auto.geometric.groups import count_up, gaps
 from driftmeans.arrays import Array, Points, read_only
 from driftmeans.batch import as_points
 from driftmeans.errors import ClusterLimitError, InputError, show
@@ -19,7 +19,7 @@ from driftmeans.tracker import Tracker
 
 MOST_BATCHES, MOST_POINTS, MOST_NUMBERS = 300, 10_000, 1_000_000
 _MOST_IN_A_BATCH, _MOST_CLUSTERS, _MOST_IDS = 500, 1_000, 2_000
-_FACTORS = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8)
+_CLEAR = 0.75
 
 
 @dataclass(slots=True)
@@ -66,7 +66,7 @@ def calibrate(
     sample = _take_sample(batches, labels)
     plain, found = _try(sample, {"algorithm": "auto"})
     radius = _typical_radius(sample.batches, sample.truth or found)
-    radii = [float(f"{radius * factor:.3g}") for factor in _FACTORS]
+    radii = [float(f"{radius * factor:.3g}") for factor in np.geomspace(2**-1.5, 2**1.5, 13 if algorithm else 7)]
     trials = [plain] if plain and algorithm != "dmeans" else []
     for name in [algorithm] if algorithm else ["auto", "dmeans"]:
         trials += _try_all(sample, [{"algorithm": name, "radius": radius} for radius in radii])
@@ -78,16 +78,23 @@ def calibrate(
         raise InputError(f"every setting tried gives more than {_MOST_CLUSTERS} clusters: send a smaller sample")
 
     # Settings go stale as a stream changes, so they must do clearly better than none.
+    # A silhouette also rewards cutting up one cluster, so it must be high as well.
     margin, top = 0.02 if sample.truth else 0.15, max(trial.score for trial in trials)
-    best = plain if plain and trials[0] is plain and plain.score >= top - margin else _middle_of_best(trials, top)
+    if plain and trials[0] is plain and (plain.score >= top - margin or (not sample.truth and top < _CLEAR)):
+        best = plain
+    elif plain and algorithm == "dmeans" and not sample.truth:  # the one that best finds the clusters of `auto`
+        agreements = [id_accuracy(_try(sample, trial.config)[1], found) for trial in trials]
+        best = _middle_of_best(trials, agreements)
+    else:
+        best = _middle_of_best(trials, [trial.score for trial in trials])
     metric: Literal["id_accuracy", "silhouette"] = "id_accuracy" if sample.truth else "silhouette"
     used = len(sample.batches), sum(map(len, sample.batches))
     return Calibration(best.config, best.clusters, best.ids, best.score, metric, trials, *used)
 
 
-def _middle_of_best(trials: list[Trial], top: float) -> Trial:
+def _middle_of_best(trials: list[Trial], scores: list[float]) -> Trial:
     """Of those that tie with the best, the simplest kind, and the middle of its range."""
-    tied = [trial for trial in trials if trial.score >= top - 0.002]
+    tied = [trial for trial, score in zip(trials, scores, strict=True) if score >= max(scores) - 0.002]
     kinds = [(len(trial.config), trial.config["algorithm"]) for trial in tied]
     alike = [trial for trial, kind in zip(tied, kinds, strict=True) if kind == kinds[0]]
     return alike[len(alike) // 2]
@@ -136,7 +143,7 @@ def _typical_radius(batches: list[Points], labels: list[Array]) -> float:
     for points, names in zip(batches, labels, strict=False):
         if len(points):
             distinct, local = np.unique(names, return_inverse=True)
-            groups = summarize(points, read_only(np.ones(len(points))), local, len(distinct))
+            groups = count_up(points, local, len(distinct))
             within.append(distances_to(points, groups.mean, local)[groups.size[local] > 1])
             between.append(gaps(groups))
     everything = np.concatenate([points for points in batches if len(points)])

@@ -123,7 +123,7 @@ def keywords(table: Table, rows: Ints) -> list[list[str]]:
     found = []
     for spellings, each in zip(map(str.split, table["spellings"][rows]), scores, strict=True):
         best = np.argsort(-each, kind="stable")[:KEYWORDS]
-        found.append([spellings[slot] for slot in best[each[best] > each.max() / 50].tolist()])
+        found.append([spellings[slot] for slot in best[each[best] > each.max() / 12].tolist()])
     return found
 
 

@@ -1,6 +1,6 @@
 """What a tracker answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from driftmeans.arrays import Floats, Ints
@@ -16,7 +16,7 @@ class Cluster:
     id: int
     size: int
     total: float
-    center: Floats
+    center: Floats = field(repr=False)
 
 
 @dataclass(slots=True, frozen=True)
@@ -33,7 +33,7 @@ class ClusterInfo:
 
     id: int
     status: Status
-    center: Floats
+    center: Floats = field(repr=False)
     total: float
     first_seen: float
     last_seen: float

@@ -14,11 +14,12 @@ def warm_up() -> None:
         for dtype in (np.float32, np.float64):
             tracker = Tracker(**algorithm.example)
             for batch in _eventful_stream():
-                tracker.update(batch.astype(dtype), scores=True)
+                tracker.update(batch.astype(dtype), ids=range(len(batch)), scores=True)
                 tracker.predict(batch.astype(dtype))
             if "radius" in algorithm.config.model_fields:
                 Tracker(**{**algorithm.example, "radius": 1.0}).update(np.zeros((1, 1), dtype))
     for dtype in (np.float32, np.float64):  # only rows of length 1 stay float32
+        Tracker().update(np.eye(64, dtype=dtype), ids=range(64))
         Tracker(algorithm="vmf", n_clusters=2).update(np.eye(3, dtype=dtype))
 
 

@@ -19,9 +19,11 @@ class Settings(BaseSettings):
     workers: PositiveInt = 1
     redis_url: str | None = Field(default=None, pattern=r"^(rediss?|unix)://")
     data_dir: Path = Path("driftmeans-data")
+    text_model: str | None = None
 
     max_body_bytes: PositiveInt = 64 * MIB
     max_points: PositiveInt = 2_000_000
+    max_texts: PositiveInt = 100_000
     max_dimensions: PositiveInt = 4_096
     max_clusters: int = Field(default=20_000, ge=1, le=10**9)
     history_count: PositiveInt = 1_000

@@ -9,6 +9,8 @@ T = TypeVar("T")
 
 # Many more threads than cores, so that a modest batch shares the cores with huge ones and does not queue.
 _POOL = ThreadPoolExecutor(32, thread_name_prefix="driftmeans")
+# Apart from those, so that a queue for the text model holds up no stream of points.
+_MODEL_POOL = ThreadPoolExecutor(8, thread_name_prefix="driftmeans-model")
 
 
 async def run(function: Callable[..., T], *arguments: Any, is_quick: bool = False) -> T:
@@ -16,3 +18,7 @@ async def run(function: Callable[..., T], *arguments: Any, is_quick: bool = Fals
     if is_quick:
         return function(*arguments)
     return await asyncio.get_running_loop().run_in_executor(_POOL, function, *arguments)
+
+
+async def run_model(function: Callable[..., T], *arguments: Any) -> T:
+    return await asyncio.get_running_loop().run_in_executor(_MODEL_POOL, function, *arguments)

@@ -145,19 +145,6 @@ def test_batches_of_very_different_sizes_and_bursts_keep_the_ids(random):
     assert ([each.tolist() for each in labels], events) == ([[0] * a + [1] * b for a, b in sizes], [])
 
 
-@pytest.mark.parametrize("size", [10, 200])
-def test_wide_unit_vectors_in_five_close_groups(random, size):
-    def unit(vectors):
-        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
-
-    centers = 0.59**0.5 * unit(random.normal(size=1536)) + 0.27**0.5 * unit(random.normal(size=(5, 1536)))
-    truths = random.integers(5, size=(600 // size, size))
-    stream = [(unit(centers[truth] + 0.14**0.5 * unit(random.normal(size=(size, 1536)))), truth) for truth in truths]
-    tracker, labels, _ = follow(points for points, _ in stream)
-    assert len(tracker.clusters) == 5
-    assert id_accuracy(labels, stream) > 0.95
-
-
 @pytest.mark.parametrize("dimensions", [3, 16])
 def test_scores_tell_outliers_in_updates_and_in_predictions(random, dimensions):
     tracker = Tracker()
@@ -201,3 +188,63 @@ def test_degenerate_streams_give_results_and_a_state_that_loads(seed):
         assert np.isfinite(result.scores).all()
         assert sum(cluster.size for cluster in result.clusters) == size
         tracker = Tracker.from_bytes(tracker.to_bytes())
+
+
+def grid(count, spacing):
+    side = int(np.ceil(count**0.5))
+    return np.argwhere(np.ones((side, side)))[:count] * float(spacing)
+
+
+def draw(random, centers, size, shares=None):
+    truth = random.choice(len(centers), size, p=shares)
+    return centers[truth] + random.normal(size=(size, 2)), truth
+
+
+@pytest.mark.parametrize(("count", "spacing"), [(150, 8), (400, 20)])
+def test_more_clusters_than_one_sample_shows(random, count, spacing):
+    stream = [draw(random, grid(count, spacing), 50 * count) for _ in range(3)]
+    assert id_accuracy(track(stream), stream) > 0.95
+
+
+@pytest.mark.parametrize("at", [0, 10])
+@pytest.mark.parametrize("value", [2**31, 1e30])
+def test_one_wild_value_disturbs_no_cluster(random, at, value):
+    stream = [draw(random, grid(4, 12), 100) for _ in range(40)]
+    stream[at][0][0, 0] = value
+    assert id_accuracy(track(stream), stream) > 0.99
+
+
+@pytest.mark.parametrize("size", [50, 5000])
+def test_a_stream_may_start_with_equal_points(random, size):
+    tracker = follow([np.zeros((size, 2))] * 3)[0]
+    assert tracker.learned["radius"] is None
+    stream = [draw(random, grid(4, 15) + 30, size) for _ in range(10)]
+    assert id_accuracy([tracker.update(points).labels for points, _ in stream], stream) > 0.95
+
+
+@pytest.mark.parametrize("steps", [10, 30, 300])
+def test_batches_many_steps_apart_keep_their_ids_from_the_second_on(random, steps):
+    tracker, stream = Tracker(time_unit=1), [draw(random, grid(4, 15), 40) for _ in range(30)]
+    labels = [tracker.update(points, time=steps * at).labels for at, (points, _) in enumerate(stream)]
+    assert id_accuracy(labels[1:], stream[1:]) > 0.99
+
+
+def test_large_batches_may_give_way_to_single_points(random):
+    stream = [draw(random, grid(20, 15), size) for size in [200] * 5 + [1] * 400]
+    assert id_accuracy(track(stream), stream) > 0.95
+
+
+def test_a_small_steady_cluster_is_no_outlier(random):
+    tracker = follow(draw(random, grid(3, 20), 100, [0.9, 0.08, 0.02])[0] for _ in range(30))[0]
+    assert tracker.predict(grid(3, 20)).scores.max() < 0.5
+
+
+def test_skewed_weights_move_centres_and_found_nothing(random):
+    tracker = Tracker()
+    for step in range(40):
+        points, weights = draw(random, grid(4, 15), 100)[0], random.lognormal(0, 2, 100)
+        result = tracker.update(points, weights)
+        if not step:
+            own = result.labels == 0
+            assert result.clusters[0].center == pytest.approx(np.average(points[own], 0, weights[own]))
+    assert [cluster.id for cluster in tracker.clusters] == [0, 1, 2, 3]

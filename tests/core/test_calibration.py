@@ -76,3 +76,8 @@ def test_a_sample_with_nothing_to_show_still_gets_an_answer(batches):
 def test_a_bad_sample_is_explained(arguments, message):
     with pytest.raises(InputError, match=re.escape(message)):
         calibrate(*arguments)
+
+
+@pytest.mark.parametrize("dimensions", [2, 8])
+def test_one_cluster_is_not_cut_up_for_the_sake_of_a_silhouette(dimensions):
+    assert calibrate(np.random.default_rng(0).normal(size=(8, 200, dimensions))).config == {"algorithm": "auto"}

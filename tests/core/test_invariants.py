@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +12,9 @@ from driftmeans.algorithms import ALGORITHMS, parse_config
 from driftmeans.batch import make_batch
 from driftmeans.serialization import dump_change, dump_state, load_change
 from driftmeans.state import State
-from tests.support.samples import CONFIGS, FIXED_CONFIGS, lay, restless
+from tests.support.samples import CONFIGS, FIXED_CONFIGS, embed, lay, restless
+
+EMBEDDINGS = "auto on embeddings"
 
 
 @pytest.fixture(params=range(8))
@@ -19,14 +22,24 @@ def seed(request):
     return request.param
 
 
-@pytest.fixture(params=CONFIGS | FIXED_CONFIGS)
-def config(request, seed):
-    return (CONFIGS | FIXED_CONFIGS)[request.param] | {"time_unit": 1, "min_size": [0, 0, 6][seed % 3]}
+@pytest.fixture(params=[*CONFIGS, *FIXED_CONFIGS, EMBEDDINGS])
+def kind(request):
+    return request.param
 
 
 @pytest.fixture
-def batches(config, seed):
-    return [batch | {"points": lay(config, batch["points"])} for batch in restless(seed)]
+def config(kind, seed):
+    return (CONFIGS | FIXED_CONFIGS | {EMBEDDINGS: {}})[kind] | {"time_unit": 1, "min_size": [0, 0, 6][seed % 3]}
+
+
+@pytest.fixture
+def batches(kind, config, seed):
+    """Some have ids, and so give the clusters exemplars."""
+    form = embed if kind == EMBEDDINGS else partial(lay, config)
+    return [
+        batch | {"points": form(batch["points"]), "ids": range(len(batch["points"])) if at % 3 else None}
+        for at, batch in enumerate(restless(seed))
+    ]
 
 
 def summary(result):

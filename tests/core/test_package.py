@@ -8,7 +8,7 @@ import driftmeans
 
 def test_the_public_names_are_these_and_each_is_documented():
     assert " ".join(driftmeans.__all__) == (
-        "Calibration Cluster ClusterInfo Event InputError Prediction Result Tracker Trial calibrate"
+        "Calibration Cluster ClusterInfo Event Exemplar InputError ModelError Prediction Result Tracker Trial calibrate"
     )
     assert all(getattr(driftmeans, name).__doc__ for name in driftmeans.__all__)
     assert issubclass(driftmeans.InputError, ValueError)
@@ -17,4 +17,4 @@ def test_the_public_names_are_these_and_each_is_documented():
 def test_the_library_knows_nothing_of_the_service():
     script = "import sys, driftmeans; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"driftmeans_service", "fastapi", "redis", "sklearn", "starlette"}.intersection(modules)
+    assert not {"driftmeans_service", "fastapi", "onnxruntime", "redis", "sklearn", "starlette"}.intersection(modules)

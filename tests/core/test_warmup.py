@@ -10,7 +10,7 @@ from numba.core.dispatcher import Dispatcher
 from benchmarks.streams import blobs, gaussians
 from driftmeans import Tracker, calibrate
 from driftmeans.warmup import warm_up
-from tests.support.samples import CONFIGS, FIXED_CONFIGS, is_directional, restless
+from tests.support.samples import CONFIGS, FIXED_CONFIGS, embed, is_directional, restless
 
 def signatures():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
@@ -25,10 +25,11 @@ for config in (CONFIGS | FIXED_CONFIGS).values():
         streams += [[points for points, _ in blobs(3000, 1, 3, 2)], [points for points, _ in blobs(600, 40, 300, 3)]]
         if is_directional(config):  # rows that are of length 1 already keep their dtype
             streams = [[p / np.linalg.norm(p, axis=1, keepdims=True) for p in s] for s in streams[:4]] + streams[:4]
+        streams += [[embed(batch["points"]) for batch in restless(2)]]
         for stream in streams:
             tracker = Tracker(**config)
             for points in stream:
-                tracker.update(points.astype(dtype), scores=True)
+                tracker.update(points.astype(dtype), ids=range(len(points)), scores=True)
                 tracker.predict(points.astype(dtype))
                 tracker.learned
                 tracker = Tracker.from_bytes(tracker.to_bytes())

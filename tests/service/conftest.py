@@ -9,6 +9,7 @@ from tests.support.servers import Server, Valkey
 TIGHT = {
     "max_body_bytes": 200_000,
     "max_points": 1_000,
+    "max_texts": 10,
     "max_dimensions": 8,
     "max_clusters": 5,
     "history_count": 5,

@@ -98,11 +98,12 @@ def test_listing_is_paged_in_order_of_name(server, valkey):
 
 def test_clusters_can_be_read(stream, elsewhere):
     stream.send([[0, 0], [1, 0], [9, 9]])
-    stream.send([[9, 9]], weights=[1.5])
+    stream.send([[9, 9]], weights=[1.5], ids=["x"])
     clusters = elsewhere.get("/clusters").json()["clusters"]
+    a, b = {"exemplars": [], "keywords": []}, {"exemplars": [{"id": "x", "text": None}], "keywords": []}
     assert clusters == [
-        {"id": 0, "status": "dormant", "center": [0.5, 0], "total": 2, "first_seen": 1, "last_seen": 1},
-        {"id": 1, "status": "active", "center": [9, 9], "total": 2.5, "first_seen": 1, "last_seen": 2},
+        {"id": 0, "status": "dormant", "center": [0.5, 0], "total": 2, "first_seen": 1, "last_seen": 1, **a},
+        {"id": 1, "status": "active", "center": [9, 9], "total": 2.5, "first_seen": 1, "last_seen": 2, **b},
     ]
     assert elsewhere.get("/clusters/1").json() == clusters[1]
     assert elsewhere.get("/clusters", status="dormant").json()["clusters"] == clusters[:1]

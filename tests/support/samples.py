@@ -8,6 +8,7 @@ HEIGHT = 1000.0
 CONFIGS = {
     "auto": {},
     "auto with a radius": {"radius": 2.0},
+    "auto on directions": {"min_similarity": 1 - (2.0 / HEIGHT) ** 2 / 2},
     "dmeans": {"algorithm": "dmeans", "radius": 2.0, "memory": 5},
     "vmf": {"algorithm": "vmf", "min_similarity": 1 - (2.0 / HEIGHT) ** 2 / 2, "memory": 5, "beta": 3},
 }
@@ -22,7 +23,7 @@ A, B, C, D = (0, 0), (10, 0), (0, 10), (10, 10)
 
 
 def is_directional(config):
-    return config.get("algorithm") == "vmf"
+    return config.get("algorithm") == "vmf" or "min_similarity" in config
 
 
 def lay(config, points):
@@ -30,6 +31,13 @@ def lay(config, points):
     sphere so small that angles are nearly distances over `HEIGHT`."""
     points = np.asarray(points)
     return np.insert(points, points.shape[1], HEIGHT, axis=1) if is_directional(config) else points
+
+
+def embed(points):
+    """Unit vectors whose cosine falls off as the points lie further apart, as those of an embedding model do."""
+    random, points = np.random.default_rng(0), np.asarray(points)
+    phases = points @ random.normal(0, 0.5, (points.shape[1], 64))
+    return np.c_[np.cos(phases), np.sin(phases)] / 8
 
 
 def blobs(*centers, size=30, seed=0):

@@ -44,7 +44,7 @@ class Words(NamedTuple):
         return Words(owners[self.owner][kept], self.key[kept], (self.value * factors[self.owner])[kept])
 
     def plus(self, others: "Words") -> "Words":
-        return Words(*map(np.concatenate, zip(self, others, strict=True)))
+        return Words._make(map(np.concatenate, zip(self, others, strict=True)))
 
 
 def read_words(texts: Sequence[str]) -> tuple[Words, dict[int, str]]:

@@ -1,8 +1,7 @@
 """Puts one worker's app together."""
 
-import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
@@ -27,11 +26,8 @@ def create_app(settings: Settings) -> FastAPI:
         store, wakeups = Store(redis, settings.history_count, settings.history_bytes), Wakeups(redis)
         feed = Feed(store, wakeups, settings.subscriber_lag)
         app.state.services = Services(settings, store, Runner(store, settings), feed)
-        listener = asyncio.create_task(wakeups.run())
-        yield
-        listener.cancel()
-        with suppress(asyncio.CancelledError):
-            await listener
+        async with wakeups.running():
+            yield
         await redis.aclose()
 
     app = FastAPI(

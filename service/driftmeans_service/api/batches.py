@@ -10,6 +10,7 @@ from fastapi import APIRouter, Header, Path, Query, Request, Response
 from driftmeans import InputError
 from driftmeans.batch import Batch
 from driftmeans.errors import show
+from driftmeans.text.reading import read
 from driftmeans_service.api import schemas
 from driftmeans_service.api.inputs import (
     LARGEST_NUMBER,
@@ -28,7 +29,7 @@ from driftmeans_service.errors import NoSuchStream, Refusal
 from driftmeans_service.store.records import Claim
 from driftmeans_service.streams import messages
 from driftmeans_service.streams.runner import Submission
-from driftmeans_service.threads import run
+from driftmeans_service.threads import run, run_model
 
 router = APIRouter(prefix="/v1/streams/{name}", tags=["batches"])
 
@@ -84,7 +85,7 @@ async def post_batch(
     openapi_extra=BATCH_BODY,
 )
 async def predict(request: Request, name: Name) -> Response:
-    """Label points at the stream's present time, and change nothing. Only `points` counts."""
+    """Label points or texts at the stream's present time, and change nothing. The batch's other keys do not count."""
     batch = await _decode(request, await read_body(request, services(request).settings.max_body_bytes), None)
     prediction = await services(request).runner.predict(name, batch)
     if _wants_npy(request):
@@ -123,8 +124,10 @@ async def get_batch(request: Request, name: Name, seq: Annotated[int, Path(ge=0,
 
 
 async def _decode(request: Request, body: bytes, time: float | None) -> Batch:
+    """Texts are embedded here, before the stream's turn is taken."""
     settings = services(request).settings
-    return await run(decode_batch, body, media_type(request), time, settings, is_quick=len(body) <= QUICK_BYTES)
+    batch = await run(decode_batch, body, media_type(request), time, settings, is_quick=len(body) <= QUICK_BYTES)
+    return batch if batch.texts is None else await run_model(read, batch, settings.text_model)
 
 
 def _check_query(request: Request) -> None:

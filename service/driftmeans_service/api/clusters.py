@@ -33,7 +33,8 @@ async def list_clusters(
 async def get_cluster(request: Request, name: Name, id: Annotated[int, Path(ge=0, le=LARGEST_NUMBER)]) -> Response:
     """One live cluster."""
     async with services(request).runner.read(name) as copy:
-        found = engine.describe(copy.state, np.flatnonzero(copy.state.clusters["id"] == id))
+        rows = np.flatnonzero(copy.state.clusters["id"] == id)
+        found = await run(engine.describe, copy.state, rows, is_quick=len(copy.state.clusters) <= 1000)
         if not found:
             reason = "it is no longer alive" if id < copy.state.position.next_id else "that id has not been used"
             raise Refusal(404, f"the stream {name!r} has no cluster {id}: {reason}")

@@ -8,7 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
 from starlette.exceptions import HTTPException
 
-from driftmeans import InputError
+from driftmeans import InputError, ModelError
 from driftmeans.errors import show
 from driftmeans_service.errors import Refusal
 
@@ -19,6 +19,7 @@ def install(app: FastAPI) -> None:
     for kind in (
         Refusal,
         InputError,
+        ModelError,
         RequestValidationError,
         WebSocketRequestValidationError,
         HTTPException,
@@ -46,6 +47,8 @@ async def _handle(request: Request, error: Exception) -> Response:
             return _problem(error)
         case InputError():
             return _problem(Refusal(422, str(error)))
+        case ModelError():
+            return _problem(Refusal(503, str(error)))
         case RequestValidationError() | WebSocketRequestValidationError():
             return _problem(Refusal(422, "; ".join(map(_describe, error.errors()))))
         case HTTPException():

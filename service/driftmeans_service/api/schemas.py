@@ -12,12 +12,13 @@ def _example(**example: Any) -> ConfigDict:
 
 
 class Batch(BaseModel):
-    """Points to cluster. With none, time passes."""
+    """Points or texts to cluster. With an empty list, time passes."""
 
     model_config = _example(points=[[0.0, 0.1], [0.2, 0.0], [9.0, 9.1]], ids=["a", "b", "c"]) | {"extra": "forbid"}
 
-    points: list[list[float]] = Field(description="Rows of equal length.")
-    ids: list[str | int] | None = Field(None, description="A name for each point, echoed in the result.")
+    points: list[list[float]] | None = Field(None, description="Rows of equal length.")
+    texts: list[str] | None = Field(None, description="In place of `points`. A blank one gets the label -1.")
+    ids: list[str | int] | None = Field(None, description="A name for each point, echoed, and kept by exemplars.")
     weights: list[float] | None = Field(None, description="How many points each row counts as. Positive.")
     time: float | str | None = Field(None, description="A number or an ISO 8601 date. Needs `time_unit`.")
 
@@ -57,9 +58,9 @@ class Result(BaseModel):
     seq: int = Field(description="Counts from 1, with no gaps.")
     time: float = Field(description="The stream's clock. Dates are seconds since 1970.")
     late: bool = Field(False, description="The batch's time was before the stream's clock.")
-    labels: list[int] = Field(description="A cluster id for each point, in input order.")
+    labels: list[int] = Field(description="A cluster id for each point, in input order; -1 for a blank text.")
     ids: list[str | int] | None = None
-    scores: list[float] | None = Field(None, description="With `include=scores`: how far out each point lies.")
+    scores: list[float | None] | None = Field(None, description="With `include=scores`: how far out each point lies.")
     clusters: list[BatchCluster] = Field(description="The clusters that got points.")
     events: list[Event]
 
@@ -83,11 +84,25 @@ class Prediction(BaseModel):
     model_config = _example(labels=[0, -1], scores=[0.21, 4.7])
 
     labels: list[int] = Field(description="-1 where a point would start a new cluster.")
-    scores: list[float | None] = Field(description="Above 1 where the label is -1; null if there is no cluster.")
+    scores: list[float | None] = Field(description="Above 1 where the label is -1; null with no cluster or text.")
+
+
+class Exemplar(BaseModel):
+    id: str | int | None
+    text: str | None = Field(description="Cut to 300 characters.")
 
 
 class Cluster(BaseModel):
-    model_config = _example(id=0, status="active", center=[0.1, 0.05], total=31, first_seen=1.0, last_seen=7.0)
+    model_config = _example(
+        id=0,
+        status="active",
+        center=[0.1, 0.05],
+        total=31,
+        first_seen=1.0,
+        last_seen=7.0,
+        exemplars=[{"id": "a", "text": "The app crashes on start"}],
+        keywords=["crashes", "app"],
+    )
 
     id: int
     status: Status
@@ -95,6 +110,8 @@ class Cluster(BaseModel):
     total: float
     first_seen: float
     last_seen: float
+    exemplars: list[Exemplar] = Field(description="Up to five typical members that came with an id or a text.")
+    keywords: list[str] = Field(description="For texts: up to eight words that tell it from the other clusters.")
 
 
 class Clusters(BaseModel):
@@ -114,6 +131,7 @@ class Stream(StreamSummary):
     learned: dict[str, float | str | None] = Field(description="What `auto` has learned, such as its `radius`.")
     time: float | None = Field(description="The stream's clock; null before the first batch.")
     dimensions: int | None = Field(description="Null before the first point.")
+    text_model: str | None = Field(description="The name and digest of the model that embeds its texts.")
     cluster_count: int = Field(description="Live clusters, tentative and dormant ones included.")
 
 

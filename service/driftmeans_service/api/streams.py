@@ -64,7 +64,8 @@ def _describe(name: str, copy: Copy, status: int = 200) -> Response:
         "config": copy.state.config.as_dict(),
         "learned": engine.explain(copy.state),
         "time": position.time,
-        "dimensions": position.dimensions or None,
+        "dimensions": position.space.dimensions or None,
+        "text_model": position.space.model or None,
         "cluster_count": len(copy.state.clusters),
     }
     return json_response(stream, status)

@@ -61,6 +61,8 @@ def decode_batch(body: bytes, media_type: str, time: float | None, settings: Set
         if fields.get("time") is not None:
             raise InputError("time is in both the query and the body: give it once")
         fields["time"] = time
+    if isinstance(texts := fields.get("texts"), list) and len(texts) > settings.max_texts:
+        raise Refusal(413, f"texts has more rows than the limit of {settings.max_texts}: split the batch")
     batch = make_batch(fields.pop("points", None), **fields)
     check_shape(*batch.points.shape, settings=settings)
     return batch

@@ -1,8 +1,8 @@
 """Tells a worker's subscribers when to look at a stream again, over one connection for all of them."""
 
 import asyncio
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
 from redis import RedisError
@@ -39,6 +39,7 @@ class Wakeups:
         self._redis = redis
         self._watches: dict[bytes, Watch] = {}
         self._changed = asyncio.Event()
+        self._is_open = False
 
     @contextmanager
     def watch(self, name: str) -> Iterator[Watch]:
@@ -54,18 +55,28 @@ class Wakeups:
                 del self._watches[key]
                 self._changed.set()
 
-    async def run(self) -> None:
-        """Work until cancelled, and connect again whenever the connection is lost."""
-        await asyncio.gather(self._poll(), self._stay_connected())
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Work in the background, and connect again whenever the connection is lost."""
+        self._is_open = True
+        tasks = [asyncio.create_task(self._poll()), asyncio.create_task(self._stay_connected())]
+        try:
+            yield
+        finally:
+            self._is_open = False  # a cancellation can get lost among a connection's time-outs and errors
+            self._changed.set()
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
 
     async def _poll(self) -> None:
-        while True:
+        while self._is_open:
             await asyncio.sleep(_POLL_SECONDS)
             for watch in self._watches.values():
                 watch.wake()
 
     async def _stay_connected(self) -> None:
-        while True:
+        while self._is_open:
             pubsub: Any = self._redis.pubsub()
             try:
                 await pubsub.connect()
@@ -80,7 +91,7 @@ class Wakeups:
 
     async def _subscribe(self, pubsub: Any) -> None:
         subscribed: set[bytes] = set()
-        while True:
+        while self._is_open:
             self._changed.clear()
             wanted = set(self._watches)
             if wanted - subscribed:
@@ -91,7 +102,7 @@ class Wakeups:
             await self._changed.wait()
 
     async def _listen(self, pubsub: Any) -> None:
-        while True:
+        while self._is_open:
             message = await pubsub.get_message(timeout=_POLL_SECONDS)
             # The answer to a subscription wakes too: results may have come before it took effect.
             if message and (watch := self._watches.get(message["channel"])):

@@ -37,6 +37,8 @@ def cluster_info(cluster: ClusterInfo) -> bytes:
             "total": _plain(cluster.total),
             "first_seen": cluster.first_seen,
             "last_seen": cluster.last_seen,
+            "exemplars": cluster.exemplars,
+            "keywords": cluster.keywords,
         }
     )
 

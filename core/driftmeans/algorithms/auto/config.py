@@ -1,10 +1,12 @@
 """The config of `auto`."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from driftmeans.config import Config, Scale
+from driftmeans.errors import InputError
 
 
 class AutoConfig(Config):
@@ -24,8 +26,9 @@ class AutoConfig(Config):
         default=None, description="Steps for which an unseen cluster can be revived. Absent, each has its own."
     )
 
-    @model_validator(mode="after")
-    def _has_one_threshold(self) -> Self:
-        if self.radius is not None and self.min_similarity is not None:
-            raise ValueError("config keys 'radius' and 'min_similarity' are two forms of one threshold: give one")
-        return self
+    @classmethod
+    def parse(cls, keys: Mapping[str, Any]) -> Self:
+        config = super().parse(keys)
+        if config.radius is not None and config.min_similarity is not None:
+            raise InputError("config keys 'radius' and 'min_similarity' are two forms of one threshold: give one")
+        return config

@@ -5,19 +5,14 @@ from driftmeans.algorithms.interface import Algorithm, Context, Step
 from driftmeans.algorithms.vmf import ddp, kmeans
 from driftmeans.algorithms.vmf.config import VMFConfig
 from driftmeans.arrays import Floats, Ints
-from driftmeans.directions import unit_rows
 
 
 def step(config: VMFConfig, context: Context, scores: bool) -> Step:
-    return (kmeans.step if config.n_clusters else ddp.step)(config, _on_sphere(context), scores)
+    return (kmeans.step if config.n_clusters else ddp.step)(config, context, scores)
 
 
 def predict(config: VMFConfig, context: Context) -> tuple[Ints, Floats]:
-    return (kmeans.predict if config.n_clusters else ddp.predict)(config, _on_sphere(context))
-
-
-def _on_sphere(context: Context) -> Context:
-    return context._replace(batch=context.batch._replace(points=unit_rows(context.batch.points)))
+    return (kmeans.predict if config.n_clusters else ddp.predict)(config, context)
 
 
 VMF = Algorithm(
@@ -29,4 +24,5 @@ VMF = Algorithm(
     expired=ddp.expired,
     predict=predict,
     effort=lambda config: config.restarts * (10 if config.n_clusters else 2),
+    is_directional=True,
 )

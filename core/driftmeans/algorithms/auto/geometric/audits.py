@@ -10,7 +10,7 @@ import numpy as np
 from driftmeans.algorithms.auto.geometric.discovery import SAMPLE, STRAY, discover, distinct
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
 from driftmeans.algorithms.auto.geometric.founding import assign
-from driftmeans.algorithms.auto.geometric.groups import Groups, gaps, renumber, summarize
+from driftmeans.algorithms.auto.geometric.groups import Groups, count_up, gaps, renumber
 from driftmeans.algorithms.auto.geometric.neighbourhoods import neighbourhoods, thinned
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, likeliest, measure_scale, spreads_of
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
@@ -67,7 +67,7 @@ def remembered(context: Context, beliefs: Beliefs) -> tuple[Ints, Arrays]:
 def audit(context: Context, scene: Scene, reading: Reading, tracks: Tracks, beliefs: Beliefs) -> Report:
     report, calm = Report([], {}, [], {}), int(beliefs.calm)
     is_due = beliefs.points < _SMALL_BATCH or calm % _PERIOD == 0 or calm in (2, 6)
-    urgency, count = _urgency(reading.groups, reading.links, tracks, *scene[2:], len(scene.points), calm, is_due)
+    urgency, count = _urgency(reading.groups, reading.links, tracks, *scene[1:], len(scene.points), calm, is_due)
     if not count:
         return report
     urgency *= 1 + shuffled(len(urgency), 0, context.seq, 0) / len(urgency)  # all get their turn
@@ -190,7 +190,7 @@ class _Look:
     def _finding(self, group: int, is_own: Mask) -> Finding | None:
         sample, (labels, olds) = read_only(self.points[is_own]), renumber(self.parts[is_own], len(self.parts))
         parts, scale = (
-            summarize(sample, read_only(np.ones(len(sample))), labels, len(olds)),
+            count_up(sample, labels, len(olds)),
             measure_scale(sample, labels),
         )
         if not scale.spread or gaps(parts).min() < self.scene.scale.radius**2:

@@ -61,7 +61,7 @@ class _Contest:
 
     def __init__(self, scene: Scene, members: list[Ints], options: Ints) -> None:
         picked = [thinned(rows, _SAMPLE) for rows in members]
-        weights = [scene.weights[some] * (len(rows) / len(some)) for some, rows in zip(picked, members, strict=True)]
+        weights = [np.full(len(some), len(rows) / len(some)) for some, rows in zip(picked, members, strict=True)]
         self.scene, self.options, self.rows = scene, options, np.concatenate(members)
         self.points = read_only(scene.points[np.concatenate(picked)].astype(np.float64))
         self.weights = read_only(np.concatenate(weights))
@@ -88,7 +88,7 @@ class _Contest:
         links = self._link(groups)[0] if links is None else links
         has_relinked = False
         while True:
-            groups, labels, likelihood = fit_mixture(self.points, self.weights, groups, links, *self.scene[2:])
+            groups, labels, likelihood = fit_mixture(self.points, self.weights, groups, links, *self.scene[1:])
             is_used = np.bincount(labels, minlength=len(links)) > 0
             before, (links, score) = links, self._link(groups := groups.take(is_used))
             if is_used.all() and (has_relinked or (links == before).all()):
@@ -101,7 +101,7 @@ class _Contest:
         labels, groups, links, _ = account
         scale, every = self.scene.scale, np.arange(len(links))
         rivals = [self._fit(groups.take(every != g)) for g in np.flatnonzero(self._doubtful(groups, links))]
-        for g in np.flatnonzero(swollen(groups, links, *self.scene[2:])):
+        for g in np.flatnonzero(swollen(groups, links, *self.scene[1:])):
             # The halves of one long cluster are much narrower than it is. Two clusters are each as wide as usual.
             usual = scale.spread if links[g] == NEW else self.scene.expected.spread[links[g]]
             halves = self._halves(labels == g, groups.mean[g])

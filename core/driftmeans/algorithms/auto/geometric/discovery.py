@@ -11,7 +11,7 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
-from driftmeans.algorithms.auto.geometric.groups import lloyd, renumber, summarize
+from driftmeans.algorithms.auto.geometric.groups import count_up, lloyd, renumber
 from driftmeans.algorithms.auto.geometric.valleys import valleys
 from driftmeans.arrays import Floats, Ints, Mask, Points, read_only
 from driftmeans.kernels.cheapest import nearest
@@ -45,6 +45,12 @@ def discover(points: Floats, *, only_if_plain: bool = False) -> Ints:
     """
     if len(points) < 3:
         return np.zeros(len(points), np.int64)
+    sizes = np.abs(points - np.median(points, axis=0)).max(axis=1)
+    usual = np.quantile(sizes, 0.8, method="lower")
+    if usual and (is_remote := sizes > 1e4 * usual).any():  # beside these, the rest would be lost in rounding
+        labels = np.full(len(points), STRAY)
+        labels[~is_remote] = discover(points[~is_remote], only_if_plain=only_if_plain)
+        return labels
     points = _dithered(points - points[len(points) // 2])
     firsts, copies = distinct(points)
     labels = _discover(points[firsts], only_if_plain)
@@ -164,7 +170,7 @@ class _Partition:
     def __init__(self, points: Points, labels: Ints, dimensions: float) -> None:
         self.labels, olds = renumber(labels, labels.max() + 1)
         self.points, self.count, self.dimensions = points, len(olds), dimensions
-        self.groups = groups = summarize(points, read_only(np.ones(len(points))), self.labels, self.count)
+        self.groups = groups = count_up(points, self.labels, self.count)
         within = float(groups.size @ groups.scatter)
         between = float(groups.size @ ((groups.mean - groups.size @ groups.mean / len(points)) ** 2).sum(axis=1))
         self.gain = _gain(groups.size, within, within + between, dimensions)

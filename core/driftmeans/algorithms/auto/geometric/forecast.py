@@ -39,16 +39,23 @@ def patience(config: AutoConfig, context: Context) -> Floats:
     """The steps for which each cluster may go unseen: so many that chance alone would not explain it."""
     table = context.clusters
     if config.memory is None:
-        return _patience(table["gap"], table["sightings"], table["rate"])
+        size, pause = len(context.batch.points), Beliefs.of(context.learned).pause
+        return _patience(table["gap"], table["sightings"], table["rate"], size, pause)
     return np.full(len(table), np.inf if config.memory == "forever" else config.memory or -1.0)
 
 
 @kernel
-def _patience(gap: Floats, sightings: Floats, rate: Floats) -> Floats:
-    """The fewer points a cluster has had, the rarer it may turn out to be."""
-    steps = np.empty(len(gap))
+def _patience(gap: Floats, sightings: Floats, rate: Floats, size: int, pause: float) -> Floats:
+    """The fewer points a cluster has had, the rarer it may turn out to be.
+
+    Its gap is at least what the last pause, and its share of a batch of this size, would make it.
+    """
+    steps, flow = np.empty(len(gap)), 0.0
     for k in range(len(gap)):
-        steps[k] = gap[k] * (20 + 100 / (sightings[k] * max(rate[k], 1.0)) ** 2)
+        flow += rate[k] / gap[k] if rate[k] >= FEW else 0.0
+    for k in range(len(gap)):
+        rarity = flow / (rate[k] * size) if size and rate[k] >= FEW else 1.0
+        steps[k] = max(gap[k], pause * max(rarity, 1.0)) * (20 + 100 / (sightings[k] * max(rate[k], 1.0)) ** 2)
     return steps
 
 
@@ -79,8 +86,9 @@ def _foresee(
     has_velocity: bool,
     has_memory: bool,
 ) -> tuple[Forecast, Scale]:
-    scale = _scale(tracks, beliefs, radius, guess, _extent(tracks.center, np.arange(len(dead))))
-    rows = np.flatnonzero(~dead)
+    rows, solid = np.flatnonzero(~dead), np.flatnonzero(tracks.rate >= FEW)
+    extent = _extent(tracks.center, solid if len(solid) > 1 and not radius else np.arange(len(dead)))
+    scale = _scale(tracks, beliefs, radius, guess, extent)
     count, centers, recent = len(rows), tracks.center, 0
     if has_velocity or count < len(dead):
         centers = np.empty((count, tracks.center.shape[1]))
@@ -92,8 +100,7 @@ def _foresee(
         recent += age <= pause
     leaving = min(max(scale.births / max(recent, 1), 0.003), 0.2)  # in the long run, as many go as come
 
-    solid = np.flatnonzero(tracks.rate >= FEW)
-    stride = 0.0 if radius else _extent(tracks.center, solid) / 50 / max(len(solid), 1) ** (2 / scale.dimensions)
+    stride = extent / 50 / len(solid) ** (2 / scale.dimensions) if len(solid) > 1 and not radius else 0.0
 
     doubt, spread, evidence = np.empty(count), np.empty(count), np.empty(count)
     rate, chance, age = np.empty(count), np.empty(count), np.empty(count)
@@ -101,7 +108,7 @@ def _foresee(
         k = rows[at]
         spread[at] = shrunk(tracks.spread[k], tracks.evidence[k], scale)
         # Until moves are seen, one may be as long as the cluster is wide, or a tenth of the way to the next.
-        unknown = max(spread[at], stride) if tracks.rate[k] >= FEW or radius else 0.0
+        unknown = max(spread[at], stride) / max(beliefs.pause, 1.0) if tracks.rate[k] >= FEW or radius else 0.0
         motion = _motion(tracks, k, ages[k], spread[at], unknown, beliefs, has_velocity)
         doubt[at] = min(tracks.doubt[k] + motion, 1e250)
         stillness = 1.0 if has_memory or not beliefs.walk_evidence else spread[at] / (spread[at] + motion)
@@ -120,7 +127,8 @@ def _motion(
     if has_velocity:
         known = beliefs.swerve_evidence / (beliefs.swerve_evidence + 1)
         motion = (known * beliefs.swerve + (1 - known + 1 / tracks.sightings[k] ** 3) * walk) * max(age, age**2)
-    return float(max(motion, spread / 100 * age / tracks.gap[k]))  # so a centre follows its last ten points or so
+    least = spread / 100 * age / max(tracks.gap[k], beliefs.pause)  # so a centre follows its last ten points or so
+    return float(max(motion, least))
 
 
 @inner

@@ -3,9 +3,9 @@
 import numpy as np
 
 from driftmeans.algorithms.auto.geometric.forecast import Forecast
-from driftmeans.algorithms.auto.geometric.groups import Groups, renumber, summarize
+from driftmeans.algorithms.auto.geometric.groups import Groups, count_up, renumber
 from driftmeans.algorithms.auto.geometric.newcomers import OUTSKIRTS, by_radius, group_first, group_newcomers
-from driftmeans.algorithms.auto.geometric.scale import Scale, likeliest, spreads_of, temper
+from driftmeans.algorithms.auto.geometric.scale import NO_SPREAD, Scale, likeliest, spreads_of, temper
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
 from driftmeans.arrays import Floats, Ints, Points, read_only
 from driftmeans.kernels.cheapest import cheapest, nearest
@@ -17,7 +17,7 @@ _NEAR = 6
 
 
 def first_reading(
-    points: Points, weights: Floats, expected: Forecast, scale: Scale, limit: int
+    points: Points, expected: Forecast, scale: Scale, limit: int
 ) -> tuple[Scene, Reading, tuple[float, float]]:
     """With no cluster to go by, the scene's scale is a new one. Also gives what `temper` says of the tails."""
     known = len(expected.row)
@@ -35,17 +35,17 @@ def first_reading(
         cells, scale = group_first(points, limit)
 
     labels, cells = renumber(cells, known + len(points))
-    groups = summarize(points, weights, labels, len(cells))
+    groups = count_up(points, labels, len(cells))
     links, has_moved, growth = _take_stock(groups, cells, expected)
     if has_moved and known and scale.spread and not scale.radius:  # borders drawn by the forecast are out of place
         spreads = np.minimum(spreads_of(groups, scale.spread), np.append(expected.spread, np.inf)[links] * 2)
         labels, kept = renumber(
             likeliest(points, groups.mean, spreads, np.log(groups.size), scale.dimensions)[0], len(cells)
         )
-        groups = summarize(points, weights, labels, len(kept))
+        groups = count_up(points, labels, len(kept))
         links, _, growth = _take_stock(groups, cells[kept], expected)
-    excess = temper(groups, distances_to(points, groups.mean, labels), weights, labels, scale)
-    scene = Scene(points, weights, expected, scale, growth)
+    excess = temper(groups, distances_to(points, groups.mean, labels), labels, scale)
+    scene = Scene(points, expected, scale, growth)
     return scene, Reading(labels, groups, links, clusters_near(scene, groups)), excess
 
 
@@ -106,9 +106,10 @@ def _found_newcomers(points: Points, cells: Ints, ratios: Floats, expected: Fore
         outskirts, reach = scale.quantile(OUTSKIRTS), scale.reach(len(points))
         if len(far := _unexplained(cells, ratios, known, min(outskirts, reach), reach)):
             some = read_only(points[far])
-            labels = group_newcomers(some, scale, limit, len(points))
+            is_first = scale.spread < NO_SPREAD and len(far) >= 20
+            labels = group_first(some, limit)[0] if is_first else group_newcomers(some, scale, limit, len(points))
             # A new group must be more than a cluster's tail: a point out of reach, or a few whose middle is far out.
-            groups = summarize(some, read_only(np.ones(len(far))), labels, labels.max() + 1)
+            groups = count_up(some, labels, labels.max() + 1)
             _, middles = assign(read_only(groups.mean), expected, scale)
             is_new = ((middles > reach) | ((middles > 0.7 * outskirts) & (groups.size >= 3)))[labels]
             cells[far[is_new]] = known + labels[is_new]

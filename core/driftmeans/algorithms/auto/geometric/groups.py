@@ -30,6 +30,11 @@ def gaps(groups: Groups) -> Floats:
     return distances
 
 
+def count_up(points: Points, labels: Ints, count: int) -> Groups:
+    """`summarize`, with every point counted once."""
+    return summarize(points, read_only(np.ones(len(points))), labels, count)
+
+
 @kernel
 def summarize(points: Points, weights: Floats, labels: Ints, count: int) -> Groups:
     """One pass, in offsets from each group's first point, so that a far origin costs no precision."""

@@ -3,16 +3,15 @@
 import numpy as np
 
 from driftmeans.algorithms.auto.geometric.audits import WINDOW, Report
-from driftmeans.algorithms.auto.geometric.discovery import varying_columns
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
-from driftmeans.algorithms.auto.geometric.groups import Groups
+from driftmeans.algorithms.auto.geometric.groups import Groups, summarize
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, excess_at, shrunk
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
 from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
-from driftmeans.arrays import Floats, Ints, read_only
+from driftmeans.algorithms.interface import Context
+from driftmeans.arrays import Floats, Ints
 from driftmeans.batch import Batch
 from driftmeans.kernels.compiler import inner, kernel
-from driftmeans.kernels.counting import tally
 from driftmeans.kernels.distance import squared_distance
 
 _SPREAD_MEMORY = 100.0
@@ -21,30 +20,24 @@ _MOVE_MEMORY = 50.0
 """The most past moves that stand behind what is believed of motion."""
 
 
-def weigh(batch: Batch, beliefs: Beliefs) -> tuple[Floats, Beliefs]:
-    """The weights in units of the stream's mean, so that their own unit is no evidence of anything."""
-    weights, mean = _relative(batch.weights, beliefs.weight, beliefs.points)
-    if not beliefs.points:
-        beliefs = beliefs._replace(dimensions=float(varying_columns(batch.points)))
-    return read_only(weights), beliefs._replace(weight=mean)
+def _weighed(groups: Groups, batch: Batch, labels: Ints) -> Groups:
+    """The groups at their weighted means, with the number of equal points that would place each as surely.
 
-
-@kernel
-def _relative(weights: Floats, mean: float, points: float) -> tuple[Floats, float]:
-    mean += (weights.sum() - len(weights) * mean) / (len(weights) + min(points, 1000.0))
-    relative = np.empty(len(weights))
-    for i in range(len(weights)):
-        relative[i] = min(max(weights[i] / mean, 1e-6), 1e6)
-    return relative, mean
+    Nothing else heeds weights: a heavy point is no more evidence of a cluster than a light one.
+    """
+    totals = np.bincount(labels, batch.weights)
+    sizes = 1 / np.bincount(labels, (batch.weights / totals[labels]) ** 2)
+    return Groups(summarize(batch.points, batch.weights, labels, len(sizes)).mean, sizes, groups.scatter)
 
 
 def start_afresh(beliefs: Beliefs, scale: Scale) -> Beliefs:
     """Drop what was learned of shapes and motion at a scale that has proved wrong."""
-    kept = {name: getattr(beliefs, name) for name in ("gap", "batches", "weight", "points", "cursor")}
+    kept = {name: getattr(beliefs, name) for name in ("gap", "batches", "pause", "points", "cursor")}
     return Beliefs(scale.dimensions, excess_at(scale.tails), min(scale.evidence, 50.0), **kept)
 
 
 def learn(
+    context: Context,
     scene: Scene,
     reading: Reading,
     splits: list[tuple[int, int]],
@@ -60,7 +53,7 @@ def learn(
     if splits or report.findings:  # the past of a cluster that has split is that of neither part
         links = links.copy()
         links[[parent for _, parent in splits] + [finding.group for finding in report.findings]] = NEW
-        sizes = tally(reading.labels, scene.weights, len(links))[1]
+        sizes = np.bincount(reading.labels).astype(np.float64)
     for finding in report.findings:
         if finding.scale.spread < scale.spread / 3 and not scale.radius:
             scale, beliefs, excess = finding.scale, start_afresh(beliefs, finding.scale), (0.0, 0.0)
@@ -70,15 +63,18 @@ def learn(
         if not excess[1] and beliefs.calm >= 6:  # sooner, the tails may be clusters that are yet to be found
             beliefs = beliefs._replace(excess=beliefs.excess + share / 2 * (excess_at(shape.tails) - beliefs.excess))
 
+    if not report.findings and not _are_equal(context.batch.weights):
+        groups = _weighed(groups, context.batch, reading.labels)
     made = _updated_tracks(groups, sizes, links, tracks, scene.expected, scale, beliefs.gap)
     for group, suspicion in report.suspicions.items():
         made.suspicion[group] = 0.0 if links[group] == NEW else suspicion
     for group, twin in report.twins.items():
         made.redundancy[group] = 0.0 if twin == NEW else made.redundancy[group] + 1
     beliefs = _updated_beliefs(
-        groups, links, tracks, scene.expected, scale, scene.growth, beliefs, *excess, float(births)
+        groups, sizes, links, tracks, scene.expected, scale, scene.growth, beliefs, *excess, float(births)
     )
     return made, beliefs._replace(
+        pause=context.elapsed or beliefs.pause,
         points=beliefs.points + len(scene.points),
         calm=0.0 if report.findings else beliefs.calm + 1,
         cursor=(beliefs.cursor + remembered) % WINDOW,
@@ -86,10 +82,18 @@ def learn(
 
 
 @kernel
+def _are_equal(weights: Floats) -> bool:
+    odd = 0
+    for weight in weights:
+        odd += weight != weights[0]
+    return odd == 0
+
+
+@kernel
 def _updated_tracks(
     groups: Groups, sizes: Floats, links: Ints, tracks: Tracks, expected: Forecast, scale: Scale, usual_gap: float
 ) -> Tracks:
-    """A row for each group. `sizes` is their weight in this batch. The centre is a Kalman filter's."""
+    """A row for each group. `sizes` is their points in this batch. The centre is a Kalman filter's."""
     count = len(links)
     made = Tracks(
         groups.mean.copy(), np.zeros(groups.mean.shape), np.empty(count), np.empty(count), np.empty(count),
@@ -135,6 +139,7 @@ def _updated_tracks(
 @kernel
 def _updated_beliefs(
     groups: Groups,
+    sizes: Floats,
     links: Ints,
     tracks: Tracks,
     expected: Forecast,
@@ -151,7 +156,7 @@ def _updated_beliefs(
     for g, at in enumerate(links):
         if at != NEW:
             usual = growth * expected.rate[at]
-            misses += min((groups.size[g] / usual - 1) ** 2, 9 / usual + 9 / scale.steadiness) - 1 / usual
+            misses += min((sizes[g] / usual - 1) ** 2, 9 / usual + 9 / scale.steadiness) - 1 / usual
             held += 1
     unsteady = old.unsteady + min(1.5 * agility, 0.8) * (misses / held - old.unsteady) if held > 1 else old.unsteady
     walk, walk_evidence, swerve, swerve_evidence, advantage, gap = _motion(groups, links, tracks, expected, scale, old)
@@ -168,7 +173,7 @@ def _updated_beliefs(
         min(max(unsteady, 0.0), 10.0),
         old.births + (births - old.births) / min(old.batches + 5, 50.0),
         old.batches + 1,
-        old.weight,
+        old.pause,
         old.points,
         old.floor * 0.98,
         old.calm,

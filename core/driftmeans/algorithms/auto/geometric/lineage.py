@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from driftmeans.algorithms.auto.geometric.audits import CONFIRMATIONS
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
-from driftmeans.algorithms.auto.geometric.groups import Groups, renumber, summarize
+from driftmeans.algorithms.auto.geometric.groups import Groups, count_up, renumber
 from driftmeans.algorithms.auto.geometric.neighbourhoods import thinned
 from driftmeans.algorithms.auto.geometric.newcomers import OUTSKIRTS
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale
@@ -61,19 +61,19 @@ def _with_fair_border(scene: Scene, reading: Reading, pair: list[int]) -> Readin
     The first border favours the part that lies where the whole was expected, which may be the smaller.
     """
     rows = np.flatnonzero(np.isin(reading.labels, pair))
-    points, weights, (start, end) = read_only(scene.points[rows]), scene.weights[rows], reading.groups.mean[pair]
+    points, (start, end) = read_only(scene.points[rows]), reading.groups.mean[pair]
     places = (points - start) @ (end - start) / ((end - start) ** 2).sum()
     some = thinned(np.arange(len(rows)), 2000)
-    sample, mass, shares = places[some], weights[some], (reading.labels[rows[some]] == pair[1]).astype(np.float64)
+    sample, shares = places[some], (reading.labels[rows[some]] == pair[1]).astype(np.float64)
     for _ in range(100):
-        masses = np.stack([1 - shares, shares]) * mass + TINY
+        masses = np.stack([1 - shares, shares]) + TINY
         sizes = masses.sum(axis=1)
         means = masses @ sample / sizes
         variance = (masses * (sample - means[:, None]) ** 2).sum() / sizes.sum() + 1e-6
         slope, bias = (means[1] - means[0]) / variance, np.log(sizes[1] / sizes[0])
         shares = expit(bias + slope * (sample - means.mean()))
     sides = (bias + slope * (places - means.mean()) > 0).astype(np.int64)
-    parts = summarize(points, read_only(weights), sides, 2)
+    parts = count_up(points, sides, 2)
     if parts.size.min() < FEW:
         return reading
     labels, groups = reading.labels.copy(), Groups(*map(np.copy, reading.groups))
@@ -88,7 +88,7 @@ def merge_the_inseparable(
 ) -> tuple[Ints, Tracks, Ints, list[tuple[int, int]]]:
     """The labels, tracks and links after any merges, and the row of each ended cluster with its heir."""
     expected, links = scene.expected, reading.links
-    partners, is_any = _partners(made, reading.groups.size, links, reading.near, tracks, *scene[2:])
+    partners, is_any = _partners(made, reading.groups.size, links, reading.near, tracks, *scene[1:])
     for group, twin in twins.items():
         if made.redundancy[group] >= CONFIRMATIONS:
             partners[group], is_any = links[twin], True

@@ -27,7 +27,7 @@ def link(scene: Scene, reading: Reading) -> Reading:
     """The best link for each group, among the cluster of its cell and those near it."""
     if not len(scene.expected.row) or not scene.scale.spread:
         return reading
-    options, gains, is_obvious = _gains(reading.groups, reading.links, reading.near, *scene[2:])
+    options, gains, is_obvious = _gains(reading.groups, reading.links, reading.near, *scene[1:])
     if is_obvious:
         return reading
     places = match(gains, options)

@@ -22,7 +22,7 @@ _LARGEST = 8
 def neighbourhoods(scene: Scene, reading: Reading) -> list[Ints]:
     """The groups of each."""
     groups, scale = reading.groups, scene.scale
-    is_swollen = swollen(groups, reading.links, *scene[2:])
+    is_swollen = swollen(groups, reading.links, *scene[1:])
     edges, ratios = _overlaps(groups, *nearest(read_only(groups.mean), groups.mean, 4, scale.spread**0.5), scale)
     if not len(edges) and not is_swollen.any():
         return []

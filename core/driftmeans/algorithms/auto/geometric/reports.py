@@ -7,7 +7,7 @@ import numpy as np
 from driftmeans.algorithms.auto.config import AutoConfig
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast, foresee, patience
 from driftmeans.algorithms.auto.geometric.founding import assign
-from driftmeans.algorithms.auto.geometric.scale import Scale, likeliest, shrunk
+from driftmeans.algorithms.auto.geometric.scale import NO_SPREAD, Scale, likeliest, shrunk
 from driftmeans.algorithms.auto.geometric.scene import NEW, Scene
 from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
 from driftmeans.algorithms.interface import Context
@@ -21,7 +21,7 @@ def predict(config: AutoConfig, context: Context) -> tuple[Ints, Floats]:
     scores = _in_thresholds(ratios, scale)
     rows, is_slight = (
         np.where(scores <= 1, expected.row[cells], NEW),
-        _are_slight(expected.rate, expected.spread, scale),
+        _are_slight(expected.rate, expected.spread, expected.evidence, scale),
     )
     _rescore(scores, points, is_slight[cells], expected.center[~is_slight], expected.spread[~is_slight], scale)
     return rows, scores
@@ -34,17 +34,18 @@ def score(scene: Scene, labels: Ints, made: Tracks, links: Ints) -> Floats:
     scores = _in_thresholds(np.minimum(distances_to(points, made.center, labels), 1e50 * widths) / widths, scale)
 
     rates, spreads = np.r_[made.rate, expected.rate], np.r_[spreads, expected.spread]
-    is_slight = _are_slight(rates, spreads, scale)
+    is_slight = _are_slight(rates, spreads, np.r_[made.evidence, expected.evidence], scale)
     is_slight[: len(links)] |= (links == NEW) & (made.rate < FEW)
     centers = np.concatenate([made.center, expected.center])[~is_slight]
     _rescore(scores, points, is_slight[labels], centers, spreads[~is_slight], scale)
     return scores
 
 
-def _are_slight(rates: Floats, spreads: Floats, scale: Scale) -> Mask:
+def _are_slight(rates: Floats, spreads: Floats, evidence: Floats, scale: Scale) -> Mask:
     """Clusters that are made of outliers: a stray point or two, or a thin haze across the whole stream."""
     is_haze = (spreads > 4 * spreads[rates.argmax()]) & (spreads > 0.1 * scale.extent)
-    are_slight: Mask = (rates < 0.25 * rates.max()) & (is_haze | (rates < min(FEW, 0.1 * rates.max())))
+    is_stray = (rates < min(FEW, 0.1 * rates.max())) & (evidence < 10)
+    are_slight: Mask = (rates < 0.25 * rates.max()) & (is_haze | is_stray)
     return are_slight
 
 
@@ -61,9 +62,10 @@ def explain(config: AutoConfig, context: Context) -> dict[str, Any]:
     expected, scale = _present(config, context)
     beliefs = Beliefs.of(context.learned)
     steps = float(np.median(patience(config, context)))
+    spread = scale.spread if scale.spread > NO_SPREAD else 0.0
     return {
-        "radius": scale.radius or (scale.spread * scale.reach()) ** 0.5 or None,
-        "spread": scale.spread**0.5 or None,
+        "radius": scale.radius or (spread * scale.reach()) ** 0.5 or None,
+        "spread": spread**0.5 or None,
         "motion": "velocity" if expected.has_velocity else "walk",
         "step": beliefs.walk**0.5 if beliefs.walk_evidence else None,
         "memory": max(steps, 0.0) if np.isfinite(steps) else "forever",

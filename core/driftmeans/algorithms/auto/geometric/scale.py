@@ -11,13 +11,15 @@ import numpy as np
 from scipy.special import fdtri
 
 from driftmeans.algorithms.auto.geometric.discovery import dimension, varying_columns
-from driftmeans.algorithms.auto.geometric.groups import Groups, summarize
-from driftmeans.arrays import Floats, Ints, Points, read_only
+from driftmeans.algorithms.auto.geometric.groups import Groups, count_up
+from driftmeans.arrays import Floats, Ints, Points
 from driftmeans.kernels.cheapest import cheapest
 from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.distance import distances_to
 
 TINY = 1e-250
+NO_SPREAD = 1e-230
+"""A spread below this comes from equal points, and says nothing of the scale."""
 GAUSSIAN, _HEAVIEST = 200.0, 2.0
 """The range of the tails' degrees of freedom."""
 
@@ -90,7 +92,7 @@ def shrunk(spread: float, evidence: float, scale: Scale) -> float:
     """A cluster's own spread, drawn towards the usual one while few points stand behind it."""
     share = evidence / (evidence + 1 + 3 / scale.dimensions / scale.variety)
     blend = max(spread, 1e-3 * scale.spread, TINY) ** share * max(scale.spread, TINY) ** (1 - share)
-    blend = max(blend, 1e-12 * scale.extent)
+    blend = blend if scale.spread > NO_SPREAD else max(blend, 1e-12 * scale.extent)
     return float(min(max(blend, scale.spread / 4), scale.radius**2 / 2) if scale.radius else blend)
 
 
@@ -136,7 +138,7 @@ def _dimensions_within(points: Points, labels: Ints) -> float:
 def measure_scale(points: Points, labels: Ints) -> Scale:
     """The scale that some clusters show, with no other knowledge. The points are float64."""
     count = labels.max() + 1
-    groups = summarize(points, read_only(np.ones(len(points))), labels, count)
+    groups = count_up(points, labels, count)
     freedom = groups.size - 1
     dimensions = float(_dimensions_within(points, labels))
     if not freedom.any():
@@ -146,12 +148,12 @@ def measure_scale(points: Points, labels: Ints) -> Scale:
     some = np.flatnonzero(own[labels] > 0)
     ratios = distances_to(points, groups.mean, labels)[some] / own[labels[some]]
     extent = float(groups.mean.var(axis=0).sum())
-    spread = max(spread, 1e-12 * extent, TINY)
+    spread = max(spread or 1e-12 * extent, TINY)
     return Scale(spread, float(freedom.sum()), dimensions, tails_of(excess_of(ratios, dimensions)), extent)
 
 
 @kernel
-def temper(groups: Groups, distances: Floats, weights: Floats, labels: Ints, scale: Scale) -> tuple[float, float]:
+def temper(groups: Groups, distances: Floats, labels: Ints, scale: Scale) -> tuple[float, float]:
     """Give the groups the scatter of Student's t, for which points far out in the tails count for less.
 
     Returns the excess that their points show, and how many stand behind it.
@@ -161,7 +163,7 @@ def temper(groups: Groups, distances: Floats, weights: Floats, labels: Ints, sca
         sums, norms = np.zeros(len(scatter)), np.full(len(scatter), TINY)
         for i in range(len(labels)):
             k = labels[i]
-            weight = weights[i] * top / (scale.tails + scale.dimensions * distances[i] / max(scatter[k], TINY))
+            weight = top / (scale.tails + scale.dimensions * distances[i] / max(scatter[k], TINY))
             sums[k] += weight * distances[i]
             norms[k] += weight
         for k in range(len(scatter)):

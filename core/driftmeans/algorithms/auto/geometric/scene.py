@@ -5,16 +5,15 @@ from typing import NamedTuple
 from driftmeans.algorithms.auto.geometric.forecast import Forecast
 from driftmeans.algorithms.auto.geometric.groups import Groups
 from driftmeans.algorithms.auto.geometric.scale import Scale
-from driftmeans.arrays import Floats, Ints, Points
+from driftmeans.arrays import Ints, Points
 
 NEW = -1
 
 
 class Scene(NamedTuple):
-    """A batch, and what was expected of it. `growth` is how much more weight than usual its clusters have."""
+    """A batch, and what was expected of it. `growth` is how many more points than usual its clusters have."""
 
     points: Points
-    weights: Floats
     expected: Forecast
     scale: Scale
     growth: float

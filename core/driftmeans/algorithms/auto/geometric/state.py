@@ -9,7 +9,7 @@ from driftmeans.table import Table
 
 
 class Tracks(NamedTuple):
-    """The columns of the table of clusters. Weights are in units of the stream's mean weight."""
+    """The columns of the table of clusters."""
 
     center: Floats
     velocity: Floats
@@ -19,7 +19,7 @@ class Tracks(NamedTuple):
     evidence: Floats
     """How many points stand behind `spread`. Old ones fade."""
     rate: Floats
-    """Its usual weight in a batch that has any of its points."""
+    """Its usual number of points, in a batch that has any."""
     gap: Floats
     """The usual steps between such batches."""
     sightings: Floats
@@ -57,8 +57,8 @@ class Beliefs(NamedTuple):
     births: float = 0.25
     """New clusters in a batch."""
     batches: float = 0.0
-    weight: float = 0.0
-    """The mean weight of a point."""
+    pause: float = 1.0
+    """The steps before the last batch that took any."""
     points: float = 0.0
     """How many there have been."""
     floor: float = 0.0

@@ -5,6 +5,7 @@ import numpy as np
 from driftmeans.algorithms.auto.config import AutoConfig
 from driftmeans.algorithms.auto.geometric import audits, founding, learning, lineage, reports
 from driftmeans.algorithms.auto.geometric.contests import settle_contests
+from driftmeans.algorithms.auto.geometric.discovery import varying_columns
 from driftmeans.algorithms.auto.geometric.forecast import expired, foresee
 from driftmeans.algorithms.auto.geometric.linking import link
 from driftmeans.algorithms.auto.geometric.newcomers import too_many
@@ -15,10 +16,10 @@ from driftmeans.algorithms.interface import Context, Step
 
 def step(config: AutoConfig, context: Context, scores: bool) -> Step:
     points, tracks, dead = context.batch.points, Tracks.of(context.clusters), expired(config, context)
-    weights, beliefs = learning.weigh(context.batch, Beliefs.of(context.learned))
+    beliefs = Beliefs.of(context.learned) if context.learned else Beliefs(float(varying_columns(points)))
     expected, scale = foresee(config, context, tracks, beliefs, dead)
 
-    scene, reading, excess = founding.first_reading(points, weights, expected, scale, context.max_clusters)
+    scene, reading, excess = founding.first_reading(points, expected, scale, context.max_clusters)
     if scene.scale is not scale:
         beliefs = learning.start_afresh(beliefs, scene.scale)
     reading = settle_contests(scene, link(scene, reading))
@@ -31,7 +32,7 @@ def step(config: AutoConfig, context: Context, scores: bool) -> Step:
         raise too_many(context.max_clusters, scene.scale)
 
     recent = audits.remembered(context, beliefs)
-    made, beliefs = learning.learn(scene, reading, splits, report, tracks, beliefs, excess, len(recent[0]))
+    made, beliefs = learning.learn(context, scene, reading, splits, report, tracks, beliefs, excess, len(recent[0]))
     if (wider := audits.wider_scale(context, scale, beliefs)) > 4 * scale.spread:
         beliefs = beliefs._replace(floor=wider, births=0.25)
     labels, links = reading.labels, reading.links

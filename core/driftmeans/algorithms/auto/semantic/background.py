@@ -52,8 +52,12 @@ def measure(sample: Singles, baseline: float | None) -> tuple[float, float]:
     pairs, closest = ((each - background) / (1 - background) for each in (pairs, cosines.max(axis=1)))
     if size >= (16 if baseline is None else 48) and (threshold := _in_valley(pairs, closest)):
         return background, threshold
-    # The likelier that any two points are of one topic, the less evidence it takes.
-    odds = (np.count_nonzero(pairs > usual + 0.05) + 1) / (_RELATED * len(pairs) + 1)
+    # Points that are far nearer to their closest than chance would bring them are related, however faintly.
+    partner, deviation = float(np.median(closest)), pairs[len(pairs) // 4] - pairs[len(pairs) // 25]
+    if size >= 48 and 5 * max(deviation, chance) < partner < usual:
+        return background, 0.7 * partner
+    # The likelier that any two points are of one topic, the less evidence it takes. A young stream has few topics.
+    odds = (np.count_nonzero(pairs > usual + 0.05) + 3) / (_RELATED * len(pairs) + 0.5)
     return background, usual - 0.03 * float(np.log(odds))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from driftmeans.algorithms.auto.semantic.likeness import Rules
 from driftmeans.arrays import Floats, Ints, Singles
-from driftmeans.kernels.compiler import inline, kernel
+from driftmeans.kernels.compiler import as_index, inline, kernel
 
 _ROUNDS, _PASSES = 6, 3
 
@@ -70,7 +70,7 @@ def _assign(gram: Singles, masses: Floats, heats: Floats, labels: Ints, old: int
                     if fit > best:
                         best, choice = fit, k
             if best < rules.threshold:
-                choice = was if was >= 0 and not counts[was] else counts.argmin()
+                choice = was if was >= 0 and not counts[was] else as_index(counts.argmin())
                 totals[choice] = squares[choice] = 0.0
             counts[choice], recent[choice] = counts[choice] + 1, recent[choice] + mass
             totals[choice] += mass
@@ -83,7 +83,7 @@ def _assign(gram: Singles, masses: Floats, heats: Floats, labels: Ints, old: int
 
 @kernel
 def _alike(gram: Singles, masses: Floats, labels: Ints, count: int, rules: Rules) -> tuple[Ints, Floats]:
-    """The pairs of topics that are one, and by what margin. Larger topics have truer means, and need a higher cosine."""
+    """The pairs of topics that are one, and by what margin. Larger ones have truer means, and need a higher cosine."""
     sums, totals = np.zeros((count, count)), np.zeros(count)
     for u in range(len(labels)):
         totals[labels[u]] += masses[u]

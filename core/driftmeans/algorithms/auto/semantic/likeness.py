@@ -39,7 +39,7 @@ class Rules(NamedTuple):
     def of(cls, config: AutoConfig, beliefs: Beliefs, has_texts: bool) -> "Rules":
         if config.min_similarity is not None:
             return cls(config.min_similarity, clock=beliefs.clock)
-        words = _WORD_SHARE * has_texts
+        words = has_texts * _WORD_SHARE * beliefs.points / (beliefs.points + 40)  # a few texts share few words
         threshold = beliefs.threshold * (1 - words + words * _WORD_AGREEMENT)
         cohesion = min(4 * threshold**2, max(threshold, 0.44))
         return cls(threshold, beliefs.background, words, _BONUS, cohesion, beliefs.clock)

@@ -1,0 +1,43 @@
+"""Texts through the service, with the real model."""
+
+from driftmeans import Tracker
+from tests.support.servers import Server
+from tests.support.texts import BREAD, PASSWORDS, STORMS
+
+
+def test_texts_on_a_new_stream_get_the_librarys_labels_and_topics_on_any_worker(server, name, elsewhere):
+    here, tracker = server.stream(name), Tracker()
+    batches = [PASSWORDS[:3] + STORMS[:3], [*PASSWORDS[3:], " "], [""], STORMS[3:] + BREAD, ["<script>\u2028😀"]]
+    for seq, texts in enumerate(batches):
+        ids = [f"{seq}-{at}" for at in range(len(texts))]
+        answer = [here, elsewhere][seq % 2].post(json={"texts": texts, "ids": ids}, params={"include": "scores"}).json()
+        assert (answer["labels"], answer["ids"]) == (tracker.update(texts=texts, ids=ids).labels.tolist(), ids)
+    assert answer["labels"] == [3]
+    for stream in (here, elsewhere):
+        for got, cluster in zip(stream.get("/clusters").json()["clusters"], tracker.clusters, strict=True):
+            assert got == stream.get(f"/clusters/{cluster.id}").json()
+            assert got["keywords"] == cluster.keywords
+            assert got["exemplars"] == [{"id": each.id, "text": each.text} for each in cluster.exemplars]
+    assert here.get().json()["text_model"].startswith("all-MiniLM-L6-v2@")
+    prediction = elsewhere.post("/predict", json={"texts": ["Another hurricane is coming", ""]}).json()
+    assert (prediction["labels"], prediction["scores"][1]) == ([1, -1], None)
+
+
+def test_bad_texts_are_refused_and_create_nothing(tight):
+    for body, status, cause in [
+        ({"texts": ["a", 5]}, 422, "texts: row 1 is 5"),
+        ({"texts": ["a"], "points": [[1]]}, 422, "not both"),
+        ({"texts": ["a"], "text_model": "mine"}, 422, "no key 'text_model'"),
+        ({"texts": ["a"] * 11}, 413, "limit of 10"),
+    ]:
+        answer = tight.post(json=body)
+        assert (answer.status_code, cause in answer.json()["detail"]) == (status, True)
+    assert tight.http.put(tight.path, json={"text_model": "mine"}).status_code == 422
+    assert tight.get().status_code == 404
+
+
+def test_a_missing_model_stops_texts_alone(valkey, name, tmp_path):
+    with Server(tmp_path, redis_url=valkey.url, text_model=tmp_path) as server:
+        answer = server.stream(name).post(json={"texts": ["a"]})
+        assert (answer.status_code, "has no onnx/model.onnx" in answer.json()["detail"]) == (503, True)
+        assert server.stream(name).send([[1, 2]])["seq"] == 1
