@@ -1,17 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+WARM_UP := $(BIN)/python -c "from driftmeans.warmup import warm_up; warm_up()"
 
-.PHONY: run test lint bench clean
+.PHONY: run test kernels lint bench clean
 
 # Flags go in ARGS, as in: make run ARGS="--port 9000 --workers 2"
 run: .venv/.run
-	@echo "Loading the kernels. The first time, they are compiled, which can take a minute."
-	@$(BIN)/python -c "from driftmeans.warmup import warm_up; warm_up()"
+	@echo "Loading the kernels. The first time, they are compiled, which takes a minute or two."
+	@$(WARM_UP)
 	exec $(BIN)/driftmeans serve $(ARGS)
 
-test: .venv/.dev
-	$(BIN)/python -m pytest $(ARGS)
+test: kernels
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+# Compiled once, before the tests' processes all need them.
+kernels: .venv/.dev
+	$(WARM_UP)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -77,7 +77,8 @@ def explain(state: State) -> dict[str, Any]:
     """What the algorithm has learned about the stream."""
     space = state.position.space
     context = _context(state, space, make_batch([]), state.position.time or 0.0, 0.0)
-    return algorithm_for(state.config, space.variant).explain(state.config, context) if len(state.clusters) else {}
+    learned = algorithm_for(state.config, space.variant).explain(state.config, context) if len(state.clusters) else {}
+    return {name: float(f"{value:.6g}") if isinstance(value, float) else value for name, value in learned.items()}
 
 
 def _space(state: State, batch: Batch) -> Space:
