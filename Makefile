@@ -12,7 +12,7 @@ run: .venv/.run
 	exec $(BIN)/driftmeans serve $(ARGS)
 
 test: kernels
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 # Compiled once, before the tests' processes all need them.
 kernels: .venv/.dev
@@ -27,6 +27,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.endurance
+	$(BIN)/python -m benchmarks.shapes
 	$(BIN)/python -m benchmarks.accuracy $(DATA)
 	$(BIN)/python -m benchmarks.directions $(DATA)
 	$(if $(DATA),$(BIN)/python -m benchmarks.texts $(DATA))

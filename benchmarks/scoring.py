@@ -1,12 +1,26 @@
 """Running a stream, scoring it, and printing the result."""
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from driftmeans import Tracker, accuracy
 
 
 def id_accuracy(labels, stream):
     return accuracy.id_accuracy(labels, [truth for _, truth in stream])
+
+
+def tracked_accuracy(labels, stream):
+    """The D-Means paper's score: the mean over batches, where a pairing of an id with a true cluster is final."""
+    partners, shares = {}, []
+    for found, (_, truth) in zip(labels, stream, strict=True):
+        counts = np.zeros((found.max() + 1, truth.max() + 1))
+        np.add.at(counts, (found, truth), 1)
+        free = counts * ~np.isin(range(len(counts)), [*partners])[:, None]
+        free *= ~np.isin(range(counts.shape[1]), [*partners.values()])
+        partners |= {a: b for a, b in zip(*linear_sum_assignment(free, maximize=True), strict=True) if free[a, b]}
+        shares.append(np.mean([partners.get(a) == b for a, b in zip(found, truth, strict=True)]))
+    return np.mean(shares)
 
 
 def track(stream, **config):

@@ -68,6 +68,40 @@ def blobs(size, dimensions, clusters, steps=12, seed=0):
     return stream
 
 
+def rings(seed, steps=10, size=400):
+    """Section 8.2 of Campbell, Kulis and How (2017): two rings and a dot about one middle, which walks."""
+    random = np.random.default_rng(seed)
+    middle, stream = np.array([0.5, 0.5]), []
+    for _ in range(steps):
+        truth = random.integers(3, size=size)
+        offsets = (0.4 - 0.2 * truth) * np.exp(2j * np.pi * random.random(size))
+        stream.append((middle + np.c_[offsets.real, offsets.imag] + random.normal(0, 0.03, (size, 2)), truth))
+        middle = middle + random.normal(0, 0.05, 2)
+    return stream
+
+
+def moons(seed, steps=30, size=400, noise=0.05, speed=0.05):
+    """Two interlocking half-moons of radius 1, which drift together."""
+    random = np.random.default_rng(seed)
+    heading, stream = np.exp(2j * np.pi * random.random()), []
+    for step in range(steps):
+        truth, arcs = random.integers(2, size=size), np.exp(1j * np.pi * random.random(size))
+        places = np.where(truth, 1 + 0.5j - arcs, arcs) + step * speed * heading
+        stream.append((np.c_[places.real, places.imag] + random.normal(0, noise, (size, 2)), truth))
+    return stream
+
+
+def curves(seed, steps=10, size=100):
+    """Section 8.3 of the same paper: 30 noisy x, y pairs of x, -x, sin x or cos x, on a random part of [0, 1]."""
+    random, stream = np.random.default_rng(seed), []
+    for _ in range(steps):
+        truth, ends = random.integers(4, size=size), np.sort(random.random((2, size, 1)), axis=0)
+        xs = random.uniform(*ends, (size, 30))
+        ys = np.choose(truth[:, None], [xs, -xs, np.sin(xs), np.cos(xs)]) + random.normal(0, 0.2, xs.shape)
+        stream.append((np.stack([xs, ys], axis=2).reshape(size, -1), truth))
+    return stream
+
+
 def one_by_one(stream):
     """The same points, one to a batch."""
     return [(points[i : i + 1], truth[i : i + 1]) for points, truth in stream for i in range(len(truth))]

@@ -22,3 +22,8 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def sums(labels: Ints, weights: Floats, count: int = 0) -> Floats:
+    """The total weight of each label, for at least `count` labels."""
+    return np.asarray(np.bincount(labels, weights, count), np.float64)

@@ -58,7 +58,12 @@ def _choose_exemplars(chosen: Array, step: Step, context: Context, rows: Ints, h
 
     pools: list[list[_Candidate]] = [[] for _ in sizes]
     if batch.ids is not None or batch.reading:
-        best = _least_in_each(misses, step.labels, sizes, 4 * EXEMPLARS if batch.reading else EXEMPLARS)
+        ranks = misses
+        if batch.reading:  # copies of one text must not crowd out the others
+            firsts: dict[str, int] = {}
+            is_first = [firsts.setdefault(text, at) == at for at, text in enumerate(batch.reading.texts)]
+            ranks = np.where(is_first, misses, np.inf)
+        best = _least_in_each(ranks, step.labels, sizes, EXEMPLARS)
         for point, label, miss in zip(best.tolist(), step.labels[best].tolist(), misses[best].tolist(), strict=True):
             pools[label].append(_Candidate(miss, *_shown(batch, point)))
     moves = ((table["center"][rows] - centers[heirs]) ** 2).sum(axis=1).tolist()

@@ -100,5 +100,5 @@ def cluster_layout(config: Config, space: Space) -> Layout:
         "first_seen": (np.float64, ()),
         "last_seen": (np.float64, ()),
         **portraits.columns(bool(space.model)),
-        **algorithm_for(config, space.variant).columns(space.dimensions),
+        **algorithm_for(config, space.variant).columns(config, space.dimensions),
     }

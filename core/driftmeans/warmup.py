@@ -18,6 +18,7 @@ def warm_up() -> None:
                 tracker.predict(batch.astype(dtype))
             if "radius" in algorithm.config.model_fields:
                 Tracker(**{**algorithm.example, "radius": 1.0}).update(np.zeros((1, 1), dtype))
+    Tracker(algorithm="spectral", kernel="mst").update(np.eye(3))
     for dtype in (np.float32, np.float64):  # only rows of length 1 stay float32
         Tracker().update(np.eye(64, dtype=dtype), ids=range(64))
         Tracker(algorithm="vmf", n_clusters=2).update(np.eye(3, dtype=dtype))

@@ -93,6 +93,10 @@ def test_predict_agrees_with_the_batch_just_sent(config):
 def test_memory_does_not_grow_as_points_times_clusters(config):
     """A table of these 60,000 points by 20,000 clusters would take 4.8 GB. tracemalloc sees numba's arrays too."""
     centers = np.stack(np.unravel_index(np.arange(20_000), (28, 28, 28)), axis=1) * 20.0
+    if config.get("algorithm") == "spectral":
+        with pytest.raises(InputError, match="limit of 1000 landmarks"):
+            Tracker(**config, bandwidth=2).update(centers)
+        return
     tracker = Tracker(**config or {"radius": 2.0})
     tracker.update(lay(config, centers[:50]))
     tracemalloc.start()
@@ -138,7 +142,7 @@ def test_an_empty_batch_lets_time_pass(config, nothing):
 
 def test_strays_stay_tentative_and_a_trickle_is_born_once(config):
     tracker = Tracker(**config, min_size=5)
-    if not config:  # three points alone have no scale by which to be isolated
+    if config.keys() <= {"algorithm"}:  # three points alone have no scale by which to be isolated
         tracker.update(lay(config, blobs(A)))
     strays = tracker.update(lay(config, [[-50, 0], [0, 50], [50, -50]]))
     assert births(strays) == []

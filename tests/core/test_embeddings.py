@@ -155,3 +155,29 @@ def test_one_point_neither_copies_nor_writes_the_other_topics(random):
         tracemalloc.stop()
     assert (result.labels.tolist(), len(change.rows)) == ([7], 1)
     assert peak < tracker._state.nbytes / 4
+
+
+def test_a_flood_of_one_topic_or_one_point_does_not_merge_the_others(random):
+    tracker, draw, truth = Tracker(), topics(random, 5, 384, 0.86, 0.59), np.arange(200) % 5
+    tracker.update(draw(truth))
+    for flood in [draw(np.zeros(3000, int))] * 4 + [draw([0]).repeat(3000, axis=0)] * 4:
+        tracker.update(flood)
+    assert tracker.update(draw(truth)).labels.tolist() == truth.tolist()
+
+
+def test_rare_topics_beside_a_large_one_under_a_high_background(random):
+    stream = stream_of(random, topics(random, 5, 384, 0.86, 0.59), 5, [100] * 10, [0.96] + [0.01] * 4)
+    assert len(set(np.concatenate(track(stream)).tolist())) == 5
+
+
+@pytest.mark.parametrize("count", [2, 3, 8])
+def test_a_few_points_that_repeat_are_topics(random, count):
+    truth = np.arange(200) % count
+    assert Tracker().update(topics(random, count, 384, 0.9, 0.75)(np.arange(count))[truth]).labels.tolist() == [*truth]
+
+
+def test_a_quiet_night_ends_no_topic_but_many_points_end_a_stray(random):
+    tracker, draw = Tracker(time_unit=1), topics(random, 3)
+    tracker.update(draw([0, 1] * 100 + [2]), time=0)
+    assert [e for _ in range(40) for e in tracker.update(draw([0, 1] * 100)).events][1:] == [Event("died", 2)]
+    assert tracker.update(draw([0, 1]), time=1000).events == []

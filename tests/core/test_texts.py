@@ -192,3 +192,14 @@ def test_with_no_way_to_download_the_error_says_what_to_do(tmp_path, monkeypatch
     script = "import driftmeans; driftmeans.Tracker().update(texts=['a'])"
     stderr = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
     assert re.search("ModelError: .* could not be downloaded .* set DRIFTMEANS_TEXT_MODEL to that folder", stderr)
+
+
+def test_a_shared_greeting_does_not_make_one_topic():
+    texts = [f"Hello support team, {text}. Thanks!" for text in ALL * 6]
+    assert Tracker().update(texts=texts).labels.tolist() == TRUTH * 6
+
+
+def test_one_topic_alone_is_one_and_copies_leave_room_for_other_exemplars():
+    tracker = Tracker()
+    assert set(tracker.update(texts=BREAD[:1] * 30 + BREAD).labels.tolist()) == {0}
+    assert {exemplar.text for exemplar in tracker.clusters[0].exemplars} == set(BREAD)

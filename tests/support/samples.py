@@ -5,19 +5,22 @@ import numpy as np
 HEIGHT = 1000.0
 """How far the samples' plane lies from the origin, for a config that clusters directions."""
 
+KERNELS = ("linear", "rbf", "mst")
 CONFIGS = {
     "auto": {},
     "auto with a radius": {"radius": 2.0},
     "auto on directions": {"min_similarity": 1 - (2.0 / HEIGHT) ** 2 / 2},
     "dmeans": {"algorithm": "dmeans", "radius": 2.0, "memory": 5},
+    "spectral": {"algorithm": "spectral"},
     "vmf": {"algorithm": "vmf", "min_similarity": 1 - (2.0 / HEIGHT) ** 2 / 2, "memory": 5, "beta": 3},
 }
 """Every algorithm must be here: the invariants and the cases run on each."""
 FIXED_CONFIGS = {
+    **{f"spectral, {kernel}": {"algorithm": "spectral", "kernel": kernel, "penalty": 4} for kernel in KERNELS},
     "vmf with a fixed number": {"algorithm": "vmf", "n_clusters": 4},
     "vmf with a fixed number and beta": {"algorithm": "vmf", "n_clusters": 5, "beta": 3, "restarts": 2},
 }
-"""These are told how many clusters to find. The invariants run on them, but the cases are about finding that out."""
+"""These fix the number of clusters, or their least weight. The invariants run on them, but the cases do not apply."""
 
 A, B, C, D = (0, 0), (10, 0), (0, 10), (10, 10)
 

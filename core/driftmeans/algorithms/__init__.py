@@ -6,6 +6,7 @@ from typing import Any
 from driftmeans.algorithms.auto import AUTO
 from driftmeans.algorithms.dmeans import DMEANS
 from driftmeans.algorithms.interface import Algorithm
+from driftmeans.algorithms.spectral import SPECTRAL
 from driftmeans.algorithms.vmf import VMF
 from driftmeans.config import Config
 from driftmeans.errors import InputError, show
@@ -15,6 +16,7 @@ ALGORITHMS: dict[str, Algorithm[Any]] = {
     "auto": AUTO,
     "dmeans": DMEANS,
     "vmf": VMF,
+    "spectral": SPECTRAL,
 }
 
 

@@ -1,20 +1,50 @@
-"""The step that D-Means and DDP-vMF-means share. They differ only in their prices.
+"""The step that D-Means and DDP-vMF-means share. They differ only in their prices, which SD-Means shares too.
 
 Equation and section numbers are those of the D-Means paper (Campbell, Kulis and How, 2017).
 """
 
-from typing import NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from driftmeans.algorithms.interface import Context, Step
 from driftmeans.arrays import Floats, Ints, Layout, Mask
+from driftmeans.clock import ROUNDING
+from driftmeans.config import Config
 from driftmeans.errors import ClusterLimitError
 from driftmeans.kernels.cheapest import FEW_POINTS, cheapest, within_reach
 from driftmeans.kernels.descent import descend
 from driftmeans.kernels.distance import distances_to
 from driftmeans.kernels.shuffle import shuffled
 from driftmeans.kernels.sphere import Geometry
+
+
+class DynamicConfig(Config):
+    """The keys of equation 16: `memory` is T_Q, and `mobility` is k_tau."""
+
+    memory: Annotated[float, Field(ge=0, le=1e15)] | Literal["forever"] = Field(
+        default=10.0, description="Steps for which an unseen cluster can be revived. Up to 1, none is."
+    )
+    mobility: float = Field(default=1.1, ge=1, le=1e15, description="How far a cluster may move in a step.")
+
+
+def expired(config: DynamicConfig, context: Context) -> Mask:
+    """Section 4.2.4: reviving these would cost more than a new cluster."""
+    if config.memory == "forever":
+        return np.zeros(len(context.ages), dtype=bool)
+    return context.ages > (config.memory + ROUNDING if config.memory > 1 else -1)
+
+
+def schedule(config: DynamicConfig, context: Context) -> tuple[Floats, Floats]:
+    """For each old cluster, gamma (equation 11), and the toll Q dt as a share of lambda (equation 16)."""
+    if config.memory == "forever":
+        q, tau = 0.0, config.mobility - 1
+    elif config.memory > 1:
+        q, tau = 1 / config.memory, (config.memory * (config.mobility - 1) + 1) / (config.memory - 1)
+    else:
+        q, tau = 0.0, 0.0  # no cluster outlives its batch
+    return 1 / (1 / context.clusters["weight"] + tau * context.ages), q * context.ages
 
 
 class Prices(NamedTuple):
@@ -34,7 +64,7 @@ class Prices(NamedTuple):
         return self.gammas / (self.gammas + 1)
 
 
-def columns(dimensions: int) -> Layout:
+def columns(config: Config, dimensions: int) -> Layout:
     """phi and w of equation 13."""
     return {"center": (np.float64, (dimensions,)), "weight": (np.float64, ())}
 

@@ -59,7 +59,7 @@ class Algorithm(Generic[C]):
     config: type[C]
     example: Mapping[str, Any]
     """A working config, for the API's documentation and for warming the kernels."""
-    columns: Callable[[int], Layout]
+    columns: Callable[[C, int], Layout]
     """Its values for each cluster, given the dimensions. One of them is `center`."""
     positive: tuple[str, ...]
     """The columns that must be above zero in a stored state."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from driftmeans.arrays import Ints
+from driftmeans.arrays import Array, Floats, Ints
 from driftmeans.kernels.compiler import inner, kernel
 
 
@@ -25,3 +25,20 @@ def _find(roots: Ints, node: int) -> int:
         roots[node] = roots[roots[node]]
         node = roots[node]
     return node
+
+
+@kernel
+def spanning_tree(distances: Array) -> tuple[Ints, Floats]:
+    """The edges of the shortest one, and their lengths, by Prim's method. scipy's takes a length of 0 for no edge."""
+    size = len(distances)
+    edges, lengths = np.zeros((size - 1, 2), np.int64), np.empty(size - 1)
+    gaps, sources, last = np.full(size, np.inf), np.zeros(size, np.int64), 0
+    for edge in range(size - 1):
+        gaps[last], best = -1.0, -1
+        for node in range(size):
+            if distances[last, node] < gaps[node]:
+                gaps[node], sources[node] = distances[last, node], last
+            if gaps[node] >= 0 and (best < 0 or gaps[node] < gaps[best]):
+                best = node
+        edges[edge, 0], edges[edge, 1], lengths[edge], last = sources[best], best, gaps[best], best
+    return edges, lengths

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from driftmeans.algorithms.auto.config import AutoConfig
 from driftmeans.arrays import Arrays, Floats, Layout
 from driftmeans.table import Table
 
@@ -76,7 +77,7 @@ class Beliefs(NamedTuple):
         return {"beliefs": np.array(self, dtype=np.float64)}
 
 
-def columns(dimensions: int) -> Layout:
+def columns(config: AutoConfig, dimensions: int) -> Layout:
     return {name: (np.float64, (dimensions,) if name in ("center", "velocity") else ()) for name in Tracks._fields}
 
 

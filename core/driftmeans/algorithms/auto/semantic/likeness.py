@@ -9,7 +9,7 @@ from driftmeans.algorithms.auto.config import AutoConfig
 from driftmeans.algorithms.auto.semantic.state import Beliefs
 from driftmeans.arrays import Array, Floats, Ints, Singles
 from driftmeans.table import Table
-from driftmeans.text.words import Words, occurrences
+from driftmeans.text.words import SLOTS, Words, occurrences
 
 _WORD_SHARE = 0.45
 _WORD_AGREEMENT = 0.38
@@ -94,7 +94,12 @@ def products(points: Singles, words: Words | None, topics: Table, rows: Ints, ru
 
 def _rarity(vocabulary: Ints, topics: Table, fresh: Ints, texts: int) -> Floats:
     """Inverse document frequency, where the documents are topics. A few fresh texts count as one."""
-    counts = np.bincount(occurrences(vocabulary, topics["words"])[1], minlength=len(vocabulary))
-    more = np.bincount(fresh, minlength=len(vocabulary)) / _TEXTS_A_TOPIC if texts else 0
-    rarity: Floats = np.log((len(topics) + texts / _TEXTS_A_TOPIC + 10) / (counts + more + 1.5))
+    places, found = occurrences(vocabulary, topics["words"])
+    fresh_texts = np.bincount(fresh, minlength=len(vocabulary)) * bool(texts)
+    counts = np.bincount(found, minlength=len(vocabulary)) + fresh_texts / _TEXTS_A_TOPIC
+    rows, slots = np.divmod(places, SLOTS)
+    shares = topics["usage"][rows, slots] / np.maximum(topics["usage"][rows, 0], 1e-30)
+    users = np.bincount(found, topics["mass"][rows] * np.minimum(shares, 1), len(vocabulary)) + fresh_texts
+    ubiquity = users / (topics["mass"].sum() + texts + 1)  # a word in nearly every text says nothing
+    rarity: Floats = np.log((len(topics) + texts / _TEXTS_A_TOPIC + 10) / (counts + 1.5)) * (1 - ubiquity**2)
     return rarity

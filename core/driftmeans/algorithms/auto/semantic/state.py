@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from driftmeans.algorithms.auto.config import AutoConfig
 from driftmeans.arrays import Arrays, Layout
 
 
@@ -33,12 +34,16 @@ class Beliefs(NamedTuple):
         return {"beliefs": np.array(self, dtype=np.float64)}
 
 
-def columns(dimensions: int) -> Layout:
+def columns(config: AutoConfig, dimensions: int) -> Layout:
     """The mean of a topic's points is `length` times `center`. `mass` stands behind it, in mean weights.
 
-    `heat` is the log of its recent weight, plus the clock, so that it fades without being written.
+    `heat` is the log of its recent weight, plus the clock, so that it fades without being written. `seen` is how many
+    points the stream had had by its last.
     """
-    return {"center": (np.float32, (dimensions,)), **dict.fromkeys(("length", "mass", "heat"), (np.float64, ()))}
+    return {
+        "center": (np.float32, (dimensions,)),
+        **dict.fromkeys(("length", "mass", "heat", "seen"), (np.float64, ())),
+    }
 
 
 def learned(dimensions: int) -> Layout:

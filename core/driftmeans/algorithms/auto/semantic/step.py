@@ -28,7 +28,7 @@ def step(config: AutoConfig, context: Context, scores: bool) -> Step:
     slots, samples = resample(context, points, config.seed, beliefs.points - len(points))
     if len(slots) and config.min_similarity is None:
         sample = np.concatenate([np.delete(context.recent["point"], slots[slots < len(context.recent)], 0), samples])
-        background, threshold = measure(sample, batch.reading.baseline if batch.reading else None)
+        background, threshold = measure(sample, batch.reading.baseline if batch.reading else None, beliefs)
         beliefs = beliefs._replace(background=background, threshold=threshold)
     rules = Rules.of(config, beliefs, batch.reading is not None)
 
@@ -46,8 +46,9 @@ def step(config: AutoConfig, context: Context, scores: bool) -> Step:
     if len(rows) > context.max_clusters:
         raise ClusterLimitError(context.max_clusters, f"give a 'min_similarity' below {rules.cosine:.2f}")
 
-    values = {name: column for name, column in topics.values(rows).items() if name in columns(0)}
+    values = {name: column for name, column in topics.values(rows).items() if name in columns(config, 0)}
     values["mass"] = np.minimum(values["mass"], _STIFFNESS)
+    values["seen"] = np.full(len(rows), beliefs.points)
     ended = np.flatnonzero(topics.heirs[:known] != np.arange(known))
     merges = list(zip(ended.tolist(), np.searchsorted(rows, topics.heirs[ended]).tolist(), strict=True))
     marks = as_scores(np.where(np.isfinite(fits), fits, 1.0), rules) if scores else None
@@ -75,7 +76,10 @@ def patience(config: AutoConfig, context: Context) -> Floats:
 
 
 def expired(config: AutoConfig, context: Context) -> Mask:
-    return context.ages > patience(config, context) + ROUNDING
+    """With no `memory`, a quiet night ends nothing: the points must really have come, or a hundred times the steps."""
+    steps, table = patience(config, context) + ROUNDING, context.clusters
+    is_passed_over = Beliefs.of(context.learned).points - table["seen"] > np.clip(table["mass"], 1, 4) * _RAREST
+    return context.ages > np.where(is_passed_over | (config.memory is not None), steps, 100 * steps)
 
 
 def _after(beliefs: Beliefs, context: Context) -> Beliefs:

@@ -1,0 +1,21 @@
+"""Spectral Dynamic Means (Campbell, Kulis and How, 2017, sections 5 and 6). Equation numbers are that paper's."""
+
+from driftmeans.algorithms import dynamic
+from driftmeans.algorithms.interface import Algorithm
+from driftmeans.algorithms.spectral import state
+from driftmeans.algorithms.spectral.config import SpectralConfig
+from driftmeans.algorithms.spectral.reports import explain, predict
+from driftmeans.algorithms.spectral.step import step
+
+SPECTRAL = Algorithm(
+    config=SpectralConfig,
+    example={"algorithm": "spectral"},
+    columns=state.columns,
+    positive=("weight",),
+    step=step,
+    expired=dynamic.expired,
+    predict=predict,
+    effort=lambda config: 1e6,  # even one point takes milliseconds
+    learned=state.learned,
+    explain=explain,
+)

@@ -1,0 +1,100 @@
+"""Old centres: how they look to a batch's kernel, and what they become."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from driftmeans.algorithms.spectral.nodes import Nodes, closest
+from driftmeans.algorithms.spectral.similarities.interface import Between
+from driftmeans.algorithms.spectral.similarities.plain import gaussian
+from driftmeans.algorithms.spectral.support import approximate
+from driftmeans.arrays import Arrays, Floats, Ints, sums
+from driftmeans.table import Table
+
+_CANDIDATES = 8
+"""For each point of support, the most fresh points that it is chosen from."""
+
+
+class Past(NamedTuple):
+    """An old centre, and gamma: the weight that it still has."""
+
+    support: Floats
+    shares: Floats
+    center: Floats
+    size: float
+    gamma: float
+
+    @classmethod
+    def of(cls, table: Table, row: int, gamma: float, shift: Floats) -> "Past":
+        is_used = table["shares"][row] != 0
+        support, shares = table["support"][row, is_used], table["shares"][row, is_used]
+        return cls(support + shift, shares, table["center"][row] + shift, table["size"][row], gamma)
+
+    @classmethod
+    def none(cls, points: Floats) -> "Past":
+        return cls(points[:0], np.empty(0), points[0], 0.0, 0.0)
+
+
+def support_of(table: Table, rows: Ints) -> tuple[Ints, Floats, Floats]:
+    """All their points of support: the place of its cluster among the rows, the point, and its share."""
+    owners, slots = np.nonzero(table["shares"][rows])
+    return owners, table["support"][rows[owners], slots], table["shares"][rows[owners], slots]
+
+
+def locate(table: Table, rows: Ints, nodes: Nodes, reach: float) -> tuple[Ints | None, Floats]:
+    """For each node, the row whose support is nearest, or -1 if that is out of reach; and the step, if any, that
+    all these clusters have evidently taken together."""
+    if not len(rows):
+        return None, 0 * nodes.points[0]
+    owners, support, _ = support_of(table, rows)
+    middle = np.average(table["center"][rows], axis=0, weights=table["weight"][rows])
+    shift = np.average(nodes.points, axis=0, weights=nodes.weights) - middle
+    for _ in range(5):  # iterated closest points, since the mean also moves with the clusters' sizes
+        shift += (nodes.points - (support + shift)[closest(nodes.points, support + shift)[0]]).mean(axis=0)
+    still, moved = closest(nodes.points, support), closest(nodes.points, support + shift)
+    has_moved = moved[1].mean() < 0.9 * still[1].mean() and shift @ shift < 4 * reach**2
+    picks, squares = moved if has_moved else still
+    return np.where(squares <= reach**2, rows[owners[picks]], -1), shift * has_moved
+
+
+def products(table: Table, rows: Ints, shift: Floats, points: Floats, between: Between) -> Floats:
+    """kappa Y Phi, a few centres at a time."""
+    found = np.zeros((len(points), len(rows)))
+    for start in range(0, len(rows), 32):
+        owners, support, shares = support_of(table, rows[start : start + 32])
+        members = (owners[:, None] == np.arange(owners[-1] + 1)) * shares[:, None]
+        found[:, start : start + members.shape[1]] = between(support + shift, points).T @ members
+    return found
+
+
+def renewed(past: Past, points: Floats, weights: Floats, between: Between | None, budget: int, least: float) -> Arrays:
+    """Equation 21, cut down to the budget: the columns of a cluster that got these points. `least` bounds `grain`.
+
+    A kernel that depends on its batch says nothing about the next, and `between` is then None. The support is chosen
+    to cover the cluster's shape instead.
+    """
+    weight = past.gamma + weights.sum()
+    center = past.center + weights @ (points - past.center) / weight
+    moved = past.gamma * (past.size**2 + ((past.center - center) ** 2).sum())
+    size = float((moved + weights @ ((points - center) ** 2).sum(axis=1)) / weight) ** 0.5
+    if len(points) > _CANDIDATES * budget:
+        picked = points[:: len(points) // (_CANDIDATES * budget) + 1] if between is None else points
+        weights = weights if between else sums(cdist(points, picked).argmin(axis=1), weights, len(picked))
+        points = picked
+    pool, shares = np.concatenate([points, past.support]), np.r_[weights, past.gamma * past.shares] / weight
+    distances = cdist(pool, pool)
+    gram = _made_definite(between(pool, pool)) if between else gaussian(distances, size / 5)
+    kept, kept_shares = approximate(gram, shares, budget)
+    others = np.where(kept == np.arange(len(pool))[:, None], np.inf if len(kept) > 1 else 0.0, distances[:, kept])
+    grain = float(np.average(others.min(axis=1) ** 2, weights=np.abs(shares) + 1e-300)) ** 0.5
+    support, all_shares = np.zeros((budget, points.shape[1])), np.zeros(budget)
+    support[: len(kept)], all_shares[: len(kept)] = pool[kept], kept_shares / (1 if between else kept_shares.sum())
+    numbers = {"weight": weight, "size": size, "grain": max(grain, least)}
+    return {"center": center, "support": support, "shares": all_shares} | {k: np.array(v) for k, v in numbers.items()}
+
+
+def _made_definite(gram: Floats) -> Floats:
+    """`gp` is no true dot product, and the least error would then come from shares that are huge and opposed."""
+    least = float(np.linalg.eigvalsh(gram)[0])
+    return gram - least * np.eye(len(gram)) if least < -1e-6 * np.trace(gram) else gram

@@ -1,0 +1,87 @@
+"""Gives a batch's nodes their clusters."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from driftmeans.algorithms import dynamic
+from driftmeans.algorithms.interface import Context
+from driftmeans.algorithms.spectral.centers import Past, products
+from driftmeans.algorithms.spectral.config import SpectralConfig
+from driftmeans.algorithms.spectral.costs import NEW, Problem, match, means_of, refine
+from driftmeans.algorithms.spectral.nodes import Nodes, closest
+from driftmeans.algorithms.spectral.relaxation import UNREACHED, partition
+from driftmeans.algorithms.spectral.reports import AKIN, likeliest
+from driftmeans.algorithms.spectral.similarities.interface import Similarity
+from driftmeans.arrays import Floats, Ints, read_only, sums
+from driftmeans.kernels.cheapest import nearest
+
+_MOST_OLD = 1000
+"""The most old centres that take part in a step: those most like its points."""
+
+
+def by_relaxation(
+    config: SpectralConfig,
+    context: Context,
+    nodes: Nodes,
+    live: Ints,
+    similarity: Similarity,
+    shift: Floats,
+) -> tuple[Ints, Ints]:
+    """Each node's label, and each label's row in the table. Nodes of one class are one point of the problem."""
+    classes = np.arange(len(nodes.points)) if similarity.classes is None else similarity.classes
+    points, table = nodes.points[np.unique(classes, return_index=True)[1]], context.clusters
+    cross, is_bounded = products(table, live, shift, points, similarity.between), config.kernel != "linear"
+    likeness = cross.max(axis=0) if is_bounded else -closest(table["center"][live] + shift, points)[1]
+    kept = np.sort(np.argsort(-likeness, kind="stable")[:_MOST_OLD])
+    kept = kept[likeness[kept] > AKIN] if is_bounded else kept
+    rows, pasts = live[kept], [Past.of(table, row, 0.0, shift) for row in live[kept]]
+    norms = np.array([past.shares @ similarity.between(past.support, past.support) @ past.shares for past in pasts])
+    gammas, tolls = dynamic.schedule(config, context)
+    penalty = config.penalty or nodes.weights.sum() * max(similarity.least_share, 2.5 / len(nodes.points))
+    gram, weights = similarity.between(points, points), sums(classes, nodes.weights)
+    problem = Problem(gram, weights, cross[:, kept], norms, gammas[rows], penalty * tolls[rows], penalty)
+
+    labels = _settle_strays(partition(problem), problem, nodes.points, classes, similarity.bandwidth)
+    # A bounded kernel puts nothing far from anything, so equation 32 alone would give any new cluster an old id.
+    is_akin = means_of(problem, labels) @ problem.cross > (AKIN * norms.clip(0.5, 1) if is_bounded else -np.inf)
+    # Two pieces of one shape fit it equally well once it is whole again, and the id should be that of the larger.
+    seniority = table["total"][rows] / table["total"][rows].max(initial=0) * (similarity.classes is not None)
+    links = match(problem, labels, is_akin, seniority)
+    if similarity.classes is None:  # rounding leaves some points on the wrong side of a border
+        labels, links = refine(problem, labels, links)
+    return labels[classes], np.r_[rows, NEW][links]
+
+
+def _settle_strays(labels: Ints, problem: Problem, nodes: Floats, classes: Ints, bandwidth: float) -> Ints:
+    """Pieces too light for an eigenvector join a cluster that is nearer than it is wide, or else stand alone."""
+    strays = np.flatnonzero(labels == UNREACHED)
+    if len(strays):
+        pieces = connected_components(problem.gram[np.ix_(strays, strays)] > AKIN, directed=False)[1]
+        own, labels = labels[classes], labels.copy()
+        labels[strays] = len(labels) + pieces
+        if (own != UNREACHED).any():
+            anchors, homes, loose = nodes[own != UNREACHED], own[own != UNREACHED], np.flatnonzero(own == UNREACHED)
+            spacing = np.median(nearest(read_only(anchors), anchors, 2, bandwidth or 1.0)[1][:, -1])
+            picks, squares = closest(nodes[loose], anchors)
+            widths = {home: anchors[homes == home].var(axis=0).sum() for home in np.unique(homes).tolist()}
+            loose_labels = labels[classes[loose]]
+            for piece in np.unique(loose_labels):
+                at = np.where(loose_labels == piece, squares, np.inf).argmin()
+                if squares[at] < max(widths[homes[picks[at]]], (4 * bandwidth) ** 2) + 2 * spacing:
+                    labels[labels == piece] = homes[picks[at]]
+    numbered: Ints = np.unique(labels, return_inverse=True)[1]
+    return numbered
+
+
+def by_nearness(
+    config: SpectralConfig, context: Context, nodes: Nodes, live: Ints, similarity: Similarity
+) -> tuple[Ints, Ints]:
+    """For a batch too small to show shapes: nodes join the old shapes that they lie on, and the rest each other."""
+    clusters = {name: context.clusters[name][live] for name in ("center", "support", "shares", "grain")}
+    picks, scores = likeliest(config, nodes.points, clusters)
+    rows, far = live[picks], np.flatnonzero((scores > 1) & (clusters["grain"][picks] > 0))
+    if len(far):
+        alike = similarity.between(nodes.points[far], nodes.points[far]) > AKIN
+        rows[far] = -1 - connected_components(alike, directed=False)[1]
+    rows, labels = np.unique(rows, return_inverse=True)
+    return labels, np.maximum(rows, NEW)

@@ -1,0 +1,58 @@
+"""The weighted points that stand for a batch: its distinct points, or landmarks if those are too many."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.arrays import Floats, Ints, Points, read_only, sums
+from driftmeans.kernels.cheapest import cheapest
+from driftmeans.kernels.shuffle import shuffled
+
+LANDMARKS = 1000
+_REMOTE = 200
+"""The most landmarks that are added, for places that a random sample has missed."""
+
+
+class Nodes(NamedTuple):
+    points: Floats
+    weights: Floats
+    owners: Ints
+    """For each point of the batch, its node."""
+    spacing: float
+    """The root mean squared distance of a point from its node."""
+
+
+def nodes_of(points: Points, weights: Floats, seed: int, seq: int) -> Nodes:
+    rows = (
+        np.arange(len(points)) if len(points) <= LANDMARKS else np.sort(shuffled(len(points), seed, seq, 0)[:LANDMARKS])
+    )
+    firsts, owners = np.unique(points[rows] + 0.0, axis=0, return_index=True, return_inverse=True)[1:]
+    nodes, spacing = points[rows[np.sort(firsts)]].astype(np.float64), 0.0
+    if len(rows) == len(points):
+        owners = np.argsort(np.argsort(firsts))[owners.ravel()]
+    else:
+        owners, squares = closest(points, nodes)
+        nodes = np.concatenate([nodes, _farthest_first(points, squares)])
+        owners, squares = closest(points, nodes)
+        spacing = float(squares.mean()) ** 0.5
+        used, owners = np.unique(owners, return_inverse=True)
+        nodes = nodes[used]
+    return Nodes(nodes, sums(owners, weights), owners, spacing)
+
+
+def closest(points: Points, others: Floats) -> tuple[Ints, Floats]:
+    """For each point, the nearest of the others, and its squared distance."""
+    unit = max(float(np.abs(others - others[0]).max()), 1e-100)
+    return cheapest(read_only(np.ascontiguousarray(points)), others, np.zeros(len(others)), np.ones(len(others)), unit)
+
+
+def _farthest_first(points: Points, squares: Floats) -> Floats:
+    """Landmarks for the points that lie far further from theirs than is usual."""
+    limit = 36 * np.quantile(squares, 0.9)
+    rows = np.flatnonzero(squares > limit)
+    rows = rows[:: len(rows) // (10 * _REMOTE) + 1]
+    remote, gaps, picked = points[rows].astype(np.float64), squares[rows], list[int]()
+    while len(picked) < _REMOTE and gaps.max(initial=0) > limit:
+        picked.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, ((remote - remote[picked[-1]]) ** 2).sum(axis=1))
+    return remote[picked]

@@ -1,0 +1,51 @@
+"""Predictions, scores, and what has been learned."""
+
+from typing import Any
+
+import numpy as np
+
+from driftmeans.algorithms.interface import Context
+from driftmeans.algorithms.spectral.config import SpectralConfig
+from driftmeans.algorithms.spectral.nodes import LANDMARKS, closest
+from driftmeans.algorithms.spectral.similarities import KERNELS
+from driftmeans.algorithms.spectral.similarities.interface import Setting
+from driftmeans.algorithms.spectral.state import Beliefs
+from driftmeans.arrays import Arrays, Floats, Ints, Points, read_only
+from driftmeans.errors import InputError
+from driftmeans.kernels.cheapest import cheapest
+
+AKIN = 0.05
+"""The least kernel value between a mean and a centre that have anything in common."""
+_GRAINS = 5.0
+
+
+def predict(config: SpectralConfig, context: Context) -> tuple[Ints, Floats]:
+    rows, scores = likeliest(config, context.batch.points, context.clusters.columns)
+    return np.where(scores <= 1, rows, -1), scores
+
+
+def likeliest(config: SpectralConfig, points: Points, clusters: Arrays) -> tuple[Ints, Floats]:
+    """For each point, the cluster that is nearest to it, and a score that is 1 where it is too far to belong."""
+    if config.kernel == "linear":
+        rows, squares = closest(points, np.ascontiguousarray(clusters["center"]))
+        return rows, np.sqrt(squares) / (config.penalty or 1.0) ** 0.5
+    owners, slots = np.nonzero(clusters["shares"])
+    support = clusters["support"][owners, slots]
+    if config.kernel == "gp":
+        check_curves(points)
+        between = KERNELS["gp"](Setting(support[:LANDMARKS], config.bandwidth)).between
+        likeness = between(points.astype(np.float64), support) * clusters["shares"][owners, slots]
+        likeness = np.add.reduceat(likeness, np.flatnonzero(np.diff(owners, prepend=-1)), axis=1)
+        return likeness.argmax(axis=1), np.sqrt(np.log(np.clip(likeness.max(axis=1), 1e-300, 1)) / np.log(AKIN))
+    reach = np.maximum(_GRAINS * np.abs(clusters["grain"]), 1e-50 * np.abs(support).max() + 1e-140)[owners]
+    picks, costs = cheapest(read_only(points), support, np.zeros(len(reach)), reach**-2.0, reach.max())
+    return owners[picks], np.sqrt(np.minimum(costs, 1e100))
+
+
+def check_curves(points: Points) -> None:
+    if len(points) > LANDMARKS:
+        raise InputError(f"'gp' takes at most {LANDMARKS} curves at once, not {len(points)}: split the batch")
+
+
+def explain(config: SpectralConfig, context: Context) -> dict[str, Any]:
+    return {"bandwidth": config.bandwidth or Beliefs.of(context.learned).bandwidth or None}

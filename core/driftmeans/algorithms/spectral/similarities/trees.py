@@ -1,0 +1,111 @@
+"""Kernels that follow a batch's spanning tree, so that the ends of a long shape are alike."""
+
+import numpy as np
+from scipy.linalg.lapack import spotrf, strtri
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
+
+from driftmeans.algorithms.spectral.nodes import closest
+from driftmeans.algorithms.spectral.similarities.interface import Setting, Similarity
+from driftmeans.algorithms.spectral.similarities.plain import gaussian
+from driftmeans.arrays import Floats, Ints, Singles
+from driftmeans.kernels.forest import components, spanning_tree
+
+_NEIGHBOURS = 32
+_STEPS = 800
+_KEPT_APART, _JUMP, _KEPT_WHOLE = 0.25, 0.42, 1.2
+"""Chords between two walks' outcomes at which they are taken to start in different shapes."""
+
+
+def mst(setting: Setting) -> Similarity:
+    """Section 8.2: a Gaussian of the summed lengths of the tree's long edges between two points."""
+    edges, lengths = spanning_tree(cdist(setting.nodes, setting.nodes))
+    width = setting.bandwidth or (2.5 * float(np.quantile(lengths, 0.95)) if len(lengths) else 0.0)
+    return _along_tree(setting, edges, lengths, width, width)
+
+
+def connected(setting: Setting) -> Similarity:
+    """`mst`, with each point in the place of where a long random walk from it ends.
+
+    Within a shape, however long, neighbours' walks end alike. A few points that bridge two shapes carry too little of
+    a walk to join them, and so leave a long edge.
+    """
+    squares = cdist(setting.nodes, setting.nodes, "sqeuclidean")
+    links, width = _neighbourhoods(squares, setting.bandwidth)
+    edges, lengths = spanning_tree(_unlikeness(links))
+    lengths = np.sqrt(2 * lengths)
+    # Pieces whose walks do meet are half alike, so that `penalty` can join a small one to a large one.
+    is_cut = lengths > _jumps(edges, lengths, setting.homes)
+    similarity = _along_tree(setting, edges, np.where(is_cut, np.where(lengths > 1.3, 10.0, 1.2), 0), 1.0, width)
+    return similarity._replace(least_share=min(0.02, 10 / len(links)))
+
+
+def _unlikeness(links: Singles) -> Singles:
+    """One minus the cosine between the outcomes of walks from any two nodes.
+
+    Their dot products are exp(-2 t L), for the graph's Laplacian L. A power of an inverse is near enough, and much
+    quicker. The small constant keeps float32 from underflowing, which is slow.
+    """
+    roots, stride = links.sum(axis=1) ** -0.5, 2 * _STEPS / 4
+    system = links * (-stride * roots) * roots[:, None] - np.float32(1e-8)
+    system.flat[:: len(system) + 1] += 1 + stride
+    products: Singles = strtri(spotrf(system.T, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0].T
+    for _ in range(3):
+        products = products @ products.T
+    scales = np.diag(products) ** -0.5
+    products *= -scales
+    products *= scales[:, None]
+    products += 1
+    return np.maximum(products, 0, out=products)
+
+
+def _jumps(edges: Ints, lengths: Floats, homes: Ints | None) -> Floats:
+    """The length at which each edge is cut. It takes more to part what was one shape, and less to keep two apart."""
+    if homes is None:
+        return np.full(len(edges), _JUMP)
+    pieces = np.unique(components(edges[lengths <= _KEPT_APART], len(homes), len(homes)), return_inverse=True)[1]
+    names, codes = np.unique(homes, return_inverse=True)
+    votes = np.zeros((pieces.max() + 1, len(names)))
+    np.add.at(votes, (pieces, codes), 1)
+    ours, theirs = names[votes.argmax(axis=1)][pieces[edges]].T
+    return np.select([np.minimum(ours, theirs) < 0, ours == theirs], [_JUMP, _KEPT_WHOLE], _KEPT_APART)
+
+
+def _neighbourhoods(squares: Floats, bandwidth: float | None) -> tuple[Singles, float]:
+    """The weights of a walk's steps, which are shorter where points are dense, and their usual width."""
+    size = len(squares)
+    count = min(max(_NEIGHBOURS, size // 12), max(size // 5, 3), size - 1)
+    ranked = np.sqrt(np.sort(np.partition(squares, count, axis=1)[:, : count + 1], axis=1))
+    if size < 10:
+        width = bandwidth or float(np.median(ranked[:, min(count, 1)]))
+        return gaussian(np.sqrt(squares), width).astype(np.float32), width
+    least = float(np.median(ranked[:, 1]))  # in many dimensions, this is most of every distance
+    room = np.sqrt(np.maximum(ranked**2 - least**2, least**2 / 100))
+    usual = float(np.median(room[:, count]))
+    # A neighbourhood may span several small clusters. Its nearest few then show how wide it would be within one.
+    near, next_ = np.median(room[:, [min(count, 3), min(count, 6)]], axis=0) + 1e-150
+    within = 1.7 * next_ * min(next_ / near, 2.0) ** np.log2(max(count / 6, 1))
+    width = bandwidth or 0.3 * (16 / min(count, _NEIGHBOURS)) ** 0.7 * min(usual, float(within))
+    unit = max(width, 1e-150) ** 2
+    rates = (np.clip(room[:, count] / max(usual, 1e-150), 0.3, 4) ** -2 / 2).astype(np.float32)
+    links = (np.clip(squares, least**2, least**2 + 1e3 * unit) - least**2) * (-1 / unit)
+    links = np.exp(np.maximum(links.astype(np.float32) * np.maximum(rates, rates[:, None]), -30))
+    np.fill_diagonal(links, 0.01)
+    return links, width
+
+
+def _along_tree(setting: Setting, edges: Ints, lengths: Floats, cut: float, bandwidth: float) -> Similarity:
+    """Any other point counts as its nearest node, the less the further off that is."""
+    nodes, is_long = setting.nodes, lengths > cut
+    classes = np.unique(components(edges[~is_long], len(nodes), len(nodes)), return_inverse=True)[1]
+    count, reach = classes.max() + 1, max(setting.reach, 3 * bandwidth)
+    tree = csr_array((lengths[is_long] / max(cut, 1e-150), tuple(classes[edges[is_long].T])), (count, count))
+    gram = gaussian(shortest_path(tree, "D", directed=False), 1.0)
+
+    def between(a: Floats, b: Floats) -> Floats:
+        (rows, row_gaps), (columns, column_gaps) = closest(a, nodes), closest(b, nodes)
+        fading = gaussian(np.sqrt(row_gaps), reach)[:, None] * gaussian(np.sqrt(column_gaps), reach)
+        return gram[np.ix_(classes[rows], classes[columns])] * fading
+
+    return Similarity(between, bandwidth, classes)

@@ -1,0 +1,41 @@
+"""What `spectral` keeps between batches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.algorithms.spectral.config import SpectralConfig
+from driftmeans.arrays import Arrays, Layout
+
+
+class Beliefs(NamedTuple):
+    """What batches that were large enough have shown. Each is 0 until one has."""
+
+    bandwidth: float = 0.0
+    nodes: float = 0.0
+    """The usual number in a batch."""
+
+    @classmethod
+    def of(cls, learned: Arrays) -> "Beliefs":
+        return cls(*np.abs(learned["beliefs"]).tolist()) if learned else cls()
+
+    def as_arrays(self) -> Arrays:
+        return {"beliefs": np.array(self, dtype=np.float64)}
+
+
+def columns(config: SpectralConfig, dimensions: int) -> Layout:
+    """Equation 20: a centre is the sum of the images of `support`, times `shares`. Unused slots have a share of 0.
+
+    `center` is the plain mean. `size` and `grain` are root mean squared distances of the cluster's points: from that
+    mean, and from the nearest point of `support`.
+    """
+    return {
+        "center": (np.float64, (dimensions,)),
+        "support": (np.float64, (config.support, dimensions)),
+        "shares": (np.float64, (config.support,)),
+        **dict.fromkeys(("weight", "size", "grain"), (np.float64, ())),
+    }
+
+
+def learned(dimensions: int) -> Layout:
+    return {"beliefs": (np.float64, (len(Beliefs._fields),))}

@@ -1,0 +1,71 @@
+"""Algorithm 2, for one batch."""
+
+import numpy as np
+
+from driftmeans.algorithms import dynamic
+from driftmeans.algorithms.interface import Context, Step
+from driftmeans.algorithms.spectral.centers import Past, locate, renewed
+from driftmeans.algorithms.spectral.config import SpectralConfig
+from driftmeans.algorithms.spectral.costs import NEW
+from driftmeans.algorithms.spectral.labelling import by_nearness, by_relaxation
+from driftmeans.algorithms.spectral.nodes import LANDMARKS, Nodes, nodes_of
+from driftmeans.algorithms.spectral.reports import check_curves, likeliest
+from driftmeans.algorithms.spectral.similarities import KERNELS
+from driftmeans.algorithms.spectral.similarities.interface import Setting
+from driftmeans.algorithms.spectral.state import Beliefs
+from driftmeans.arrays import Arrays, Floats, Ints
+from driftmeans.errors import ClusterLimitError, InputError
+
+_FEW = 20
+"""Fewer nodes than this, or than a quarter of the usual number, are too few to show shapes or a width."""
+
+
+def step(config: SpectralConfig, context: Context, scores: bool) -> Step:
+    table, beliefs, dead = context.clusters, Beliefs.of(context.learned), dynamic.expired(config, context)
+    nodes, live = _nodes(config, context), np.flatnonzero(~dead)
+    gammas, _ = dynamic.schedule(config, context)
+    is_few = len(nodes.points) < max(_FEW, beliefs.nodes / 4)
+    bandwidth = config.bandwidth or (beliefs.bandwidth if is_few else None) or None
+    reach = float(np.median(np.abs(table["size"][live]))) if len(live) else 0.0
+    homes, shift = locate(table, live[context.ages[live] < context.ages.min(initial=np.inf) + 1], nodes, reach)
+    setting = Setting(nodes.points, bandwidth and max(bandwidth, nodes.spacing), reach, homes)
+    similarity = KERNELS[config.kernel](setting)
+    shift *= similarity.classes is not None and not is_few  # other kernels price each move, as the paper does
+
+    if is_few and len(live) and config.kernel not in ("linear", "gp"):
+        labels, rows = by_nearness(config, context, nodes, live, similarity)
+    else:
+        labels, rows = by_relaxation(config, context, nodes, live, similarity, shift)
+    if len(rows) > context.max_clusters:
+        raise ClusterLimitError(context.max_clusters, "raise 'bandwidth' or 'penalty'")
+
+    between, clusters = similarity.between if similarity.classes is None else None, []
+    for label, row in enumerate(rows.tolist()):
+        points, weights = nodes.points[labels == label], nodes.weights[labels == label]
+        past = Past.none(points) if row == NEW else Past.of(table, row, gammas[row], shift)
+        clusters.append(renewed(past, points, weights, between, config.support, similarity.bandwidth))
+    values = {name: np.array([cluster[name] for cluster in clusters]) for name in clusters[0]}
+    marks = _scores(config, context, labels[nodes.owners], values) if scores else None
+    width = similarity.bandwidth if not is_few or not beliefs.bandwidth else beliefs.bandwidth
+    usual = beliefs.nodes + (len(nodes.points) - beliefs.nodes) * (0.02 if is_few and beliefs.nodes else 1.0)
+    return Step(labels[nodes.owners], rows, values, dead, marks, Beliefs(width, usual).as_arrays())
+
+
+def _nodes(config: SpectralConfig, context: Context) -> Nodes:
+    if config.kernel == "gp":
+        check_curves(context.batch.points)
+    nodes = nodes_of(context.batch.points, context.batch.weights, config.seed, context.seq)
+    if config.bandwidth and nodes.spacing > 5 * config.bandwidth:
+        raise InputError(
+            f"a large batch is seen through the limit of {LANDMARKS} landmarks, which here lie {nodes.spacing:.3g} "
+            f"apart: raise 'bandwidth' above {nodes.spacing / 5:.3g}, or send at most {LANDMARKS} points at once"
+        )
+    return nodes
+
+
+def _scores(config: SpectralConfig, context: Context, labels: Ints, values: Arrays) -> Floats:
+    scores = np.empty(len(labels))
+    for label in range(len(values["center"])):
+        rows, own = np.flatnonzero(labels == label), {name: column[label, None] for name, column in values.items()}
+        scores[rows] = likeliest(config, context.batch.points[rows], own)[1]
+    return scores
