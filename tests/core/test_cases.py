@@ -93,6 +93,8 @@ def test_predict_agrees_with_the_batch_just_sent(config):
 def test_memory_does_not_grow_as_points_times_clusters(config):
     """A table of these 60,000 points by 20,000 clusters would take 4.8 GB. tracemalloc sees numba's arrays too."""
     centers = np.stack(np.unravel_index(np.arange(20_000), (28, 28, 28)), axis=1) * 20.0
+    if config.keys() & {"radius", "min_similarity"} and "algorithm" not in config:
+        pytest.skip("the plain config takes the same path")
     if config.get("algorithm") == "spectral":
         with pytest.raises(InputError, match="limit of 1000 landmarks"):
             Tracker(**config, bandwidth=2).update(centers)

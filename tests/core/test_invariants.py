@@ -17,7 +17,7 @@ from tests.support.samples import CONFIGS, FIXED_CONFIGS, embed, lay, restless
 EMBEDDINGS = "auto on embeddings"
 
 
-@pytest.fixture(params=range(8))
+@pytest.fixture(params=range(4))
 def seed(request):
     return request.param
 

@@ -1,6 +1,7 @@
 """Kernels that follow a batch's spanning tree, so that the ends of a long shape are alike."""
 
 import numpy as np
+from scipy.linalg.blas import ssyrk
 from scipy.linalg.lapack import spotrf, strtri
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
@@ -50,14 +51,16 @@ def _unlikeness(links: Singles) -> Singles:
     roots, stride = links.sum(axis=1) ** -0.5, 2 * _STEPS / 4
     system = links * (-stride * roots) * roots[:, None] - np.float32(1e-8)
     system.flat[:: len(system) + 1] += 1 + stride
-    products: Singles = strtri(spotrf(system.T, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0].T
-    for _ in range(3):
-        products = products @ products.T
+    products: Singles = strtri(spotrf(system.T, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0]
+    for _ in range(3):  # in scipy's BLAS too: numpy's has threads of its own, and the two would fight
+        half = ssyrk(1.0, products, trans=True)
+        half.flat[:: len(half) + 1] /= 2
+        products = (half.T + half).T
     scales = np.diag(products) ** -0.5
     products *= -scales
     products *= scales[:, None]
     products += 1
-    return np.maximum(products, 0, out=products)
+    return np.ascontiguousarray(np.maximum(products, 0, out=products).T)
 
 
 def _jumps(edges: Ints, lengths: Floats, homes: Ints | None) -> Floats:
