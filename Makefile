@@ -29,6 +29,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.endurance
 	$(BIN)/python -m benchmarks.shapes
 	$(BIN)/python -m benchmarks.accuracy $(DATA)
+	$(BIN)/python -m benchmarks.bayesian $(DATA)
 	$(BIN)/python -m benchmarks.directions $(DATA)
 	$(if $(DATA),$(BIN)/python -m benchmarks.texts $(DATA))
 

@@ -29,6 +29,17 @@ def track(stream, **config):
     return [tracker.update(points).labels for points, _ in stream]
 
 
+def switches(stream, **config):
+    """For items that are in every batch: how often one that stays changes its id, and the share of those that move
+    which have their new cluster's id within three batches."""
+    tracker, truth = Tracker(**config), np.array([truth for _, truth in stream])
+    labels = np.array([tracker.update(points, ids=range(len(points))).labels for points, _ in stream])
+    usual = np.array([[np.bincount(a[b == k]).argmax() for k in range(3)] for a, b in zip(labels, truth, strict=True)])
+    is_right, has_moved = labels == np.take_along_axis(usual, truth, axis=1), truth[1:] != truth[:-1]
+    is_followed = is_right[1:-2] | is_right[2:-1] | is_right[3:]
+    return (labels[1:] != labels[:-1])[~has_moved].mean(), is_followed[has_moved[:-2]].mean()
+
+
 def mean_accuracy(samples, **config):
     return np.mean([id_accuracy(track(stream, **config), stream) for stream in samples])
 

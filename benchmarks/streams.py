@@ -102,6 +102,16 @@ def curves(seed, steps=10, size=100):
     return stream
 
 
+def returning(seed, items=300, steps=40):
+    """The same items in every batch, in three clusters that overlap. In each, one item in a hundred really moves."""
+    random = np.random.default_rng(seed)
+    places, truth, stream = np.array([[0, 0], [4, 0], [2, 3.5]]), random.integers(3, size=items), []
+    for _ in range(steps):
+        stream.append((places[truth] + random.normal(size=(items, 2)), truth))
+        truth = (truth + (random.random(items) < 0.01) * random.integers(1, 3, items)) % 3
+    return stream
+
+
 def one_by_one(stream):
     """The same points, one to a batch."""
     return [(points[i : i + 1], truth[i : i + 1]) for points, truth in stream for i in range(len(truth))]

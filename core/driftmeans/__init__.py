@@ -3,6 +3,9 @@
 from driftmeans.calibration import Calibration, Trial, calibrate
 from driftmeans.errors import InputError, ModelError
 from driftmeans.results import Cluster, ClusterInfo, Event, Exemplar, Prediction, Result
+from driftmeans.retrospect.hindsight import hindsight
+from driftmeans.retrospect.paths import Hindsight, Path
+from driftmeans.simulation import simulate
 from driftmeans.tracker import Tracker
 
 __all__ = [
@@ -11,11 +14,15 @@ __all__ = [
     "ClusterInfo",
     "Event",
     "Exemplar",
+    "Hindsight",
     "InputError",
     "ModelError",
+    "Path",
     "Prediction",
     "Result",
     "Tracker",
     "Trial",
     "calibrate",
+    "hindsight",
+    "simulate",
 ]

@@ -16,6 +16,7 @@ from driftmeans.lifecycle import settle
 from driftmeans.results import Cluster, ClusterInfo, Prediction, Result
 from driftmeans.state import STATUSES, Change, Position, Space, State, empty_tables
 from driftmeans.text.model import VARIABLE, is_same
+from driftmeans.text.reading import WORDS
 
 _NO_ROWS = np.empty(0, np.int64)
 
@@ -46,7 +47,7 @@ def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, R
 def predict(state: State, batch: Batch) -> Prediction:
     """Label points as if each, alone, had come with the last batch."""
     size, space = len(batch.points), _space(state, batch)
-    labels, scores = np.full(size, -1, np.int64), np.full(size, np.inf)
+    labels, scores = np.full(size, -1, np.int64), np.full(size, algorithm_for(state.config).surest_score)
     context = _context(state, space, batch, state.position.time or 0.0, 0.0)
     if size and len(state.clusters):
         rows, scores = algorithm_for(state.config, space.variant).predict(state.config, context)
@@ -87,6 +88,8 @@ def _space(state: State, batch: Batch) -> Space:
     model = batch.reading.model if batch.reading else ""
     if not size:
         return space
+    if model and (model == WORDS) == algorithm_for(state.config).embeds:
+        raise InputError("the stream was made again while these texts were being read: send them again")
     if not space.dimensions:
         return Space(given, algorithm_for(state.config).choose(state.config, batch), model)
     if bool(model) != bool(space.model):

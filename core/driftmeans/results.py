@@ -70,7 +70,10 @@ class Result:
 
 @dataclass(slots=True, eq=False)
 class Prediction:
-    """For each point, its cluster's id or -1, and a score, which is above 1 for an outlier."""
+    """For each point, its cluster's id or -1, and a score, which is above 1 for an outlier.
+
+    For `tdpm` and `topics`, a score is the probability of its label.
+    """
 
     labels: Ints
     scores: Floats

@@ -8,8 +8,8 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from driftmeans import engine
-from driftmeans.algorithms import parse_config
-from driftmeans.batch import make_batch
+from driftmeans.algorithms import algorithm_for, parse_config
+from driftmeans.batch import Batch, make_batch
 from driftmeans.errors import InputError, show
 from driftmeans.results import ClusterInfo, Prediction, Result
 from driftmeans.serialization import dump_state, load_state
@@ -55,14 +55,14 @@ class Tracker:
         ids: a name for each point, by which the clusters' exemplars are known.
         scores: also say how far out in its cluster each point lies.
         """
-        batch = read(make_batch(points, weights, time, ids, texts), self._text_model)
+        batch = self._read(make_batch(points, weights, time, ids, texts))
         change, result = engine.plan(self._state, batch, scores=scores)
         self._state.apply(change)
         return result
 
     def predict(self, points: ArrayLike | None = None, *, texts: Sequence[str] | None = None) -> Prediction:
         """Label points or texts, and learn nothing. -1 marks those that would start a cluster."""
-        return engine.predict(self._state, read(make_batch(points, texts=texts), self._text_model))
+        return engine.predict(self._state, self._read(make_batch(points, texts=texts)))
 
     @property
     def config(self) -> dict[str, Any]:
@@ -89,6 +89,9 @@ class Tracker:
         tracker = cls.__new__(cls)
         tracker._state, tracker._text_model = load_state(data), _as_name(text_model)
         return tracker
+
+    def _read(self, batch: Batch) -> Batch:
+        return read(batch, self._text_model, algorithm_for(self._state.config).embeds)
 
     def __repr__(self) -> str:
         return f"Tracker({', '.join(f'{key}={value!r}' for key, value in self.config.items())})"

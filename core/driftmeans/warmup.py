@@ -10,7 +10,10 @@ from driftmeans.tracker import Tracker
 
 
 def warm_up() -> None:
-    for algorithm in ALGORITHMS.values():
+    topics = Tracker(algorithm="topics")
+    topics.update(texts=["one word", "one more"], scores=True)
+    topics.predict(texts=["one"])
+    for algorithm in (each for each in ALGORITHMS.values() if each.embeds):
         for dtype in (np.float32, np.float64):
             tracker = Tracker(**algorithm.example)
             for batch in _eventful_stream():

@@ -95,6 +95,10 @@ def test_memory_does_not_grow_as_points_times_clusters(config):
     centers = np.stack(np.unravel_index(np.arange(20_000), (28, 28, 28)), axis=1) * 20.0
     if config.keys() & {"radius", "min_similarity"} and "algorithm" not in config:
         pytest.skip("the plain config takes the same path")
+    if config.get("algorithm") == "tdpm":
+        with pytest.raises(InputError, match="over the limit of 200000000 pairs"):
+            Tracker(**config, point_variance=1, center_variance=1e5).update(np.tile(centers, (10, 1)))
+        return
     if config.get("algorithm") == "spectral":
         with pytest.raises(InputError, match="limit of 1000 landmarks"):
             Tracker(**config, bandwidth=2).update(centers)

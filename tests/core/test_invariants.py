@@ -12,7 +12,8 @@ from driftmeans.algorithms import ALGORITHMS, parse_config
 from driftmeans.batch import make_batch
 from driftmeans.serialization import dump_change, dump_state, load_change
 from driftmeans.state import State
-from tests.support.samples import CONFIGS, FIXED_CONFIGS, embed, lay, restless
+from driftmeans.text.reading import read
+from tests.support.samples import CONFIGS, FIXED_CONFIGS, describe, embed, lay, restless
 
 EMBEDDINGS = "auto on embeddings"
 
@@ -22,22 +23,27 @@ def seed(request):
     return request.param
 
 
-@pytest.fixture(params=[*CONFIGS, *FIXED_CONFIGS, EMBEDDINGS])
+@pytest.fixture(params=[*CONFIGS, *FIXED_CONFIGS, EMBEDDINGS, "topics"])
 def kind(request):
     return request.param
 
 
 @pytest.fixture
 def config(kind, seed):
-    return (CONFIGS | FIXED_CONFIGS | {EMBEDDINGS: {}})[kind] | {"time_unit": 1, "min_size": [0, 0, 6][seed % 3]}
+    return (CONFIGS | FIXED_CONFIGS | {EMBEDDINGS: {}, "topics": {"algorithm": "topics", "window": 5}})[kind] | {
+        "time_unit": 1,
+        "min_size": [0, 0, 6][seed % 3],
+    }
 
 
 @pytest.fixture
 def batches(kind, config, seed):
     """Some have ids, and so give the clusters exemplars."""
-    form = embed if kind == EMBEDDINGS else partial(lay, config)
+    key, form = {EMBEDDINGS: ("points", embed), "topics": ("texts", describe)}.get(
+        kind, ("points", partial(lay, config))
+    )
     return [
-        batch | {"points": form(batch["points"]), "ids": range(len(batch["points"])) if at % 3 else None}
+        batch | {"points": None, key: form(batch["points"]), "ids": range(len(batch["points"])) if at % 3 else None}
         for at, batch in enumerate(restless(seed))
     ]
 
@@ -48,14 +54,14 @@ def summary(result):
 
 
 def test_every_algorithm_is_covered():
-    assert {parse_config(config).algorithm for config in CONFIGS.values()} == ALGORITHMS.keys()
+    assert {parse_config(config).algorithm for config in CONFIGS.values()} | {"topics"} == ALGORITHMS.keys()
 
 
 def test_clusters_account_for_the_labels(config, batches):
     tracker, totals = Tracker(**config), {}
     for seq, batch in enumerate(batches, 1):
         result = tracker.update(**batch)
-        weights = np.ones(len(batch["points"])) if batch["weights"] is None else batch["weights"]
+        weights = np.ones(len(batch.get("texts", batch["points"]))) if batch["weights"] is None else batch["weights"]
         assert (result.seq, result.labels.dtype, result.labels.shape) == (seq, np.int64, weights.shape)
         assert [cluster.id for cluster in result.clusters] == sorted(set(result.labels.tolist()))
         for event in result.events:
@@ -112,7 +118,7 @@ def test_a_restored_tracker_continues_exactly(config, batches, clone):
 def test_planning_changes_nothing_and_stored_changes_rebuild_the_state(config, batches):
     state, replica = State.new(parse_config(config)), State.new(parse_config(config))
     for batch in batches:
-        change, _ = engine.plan(state, make_batch(**batch))
+        change, _ = engine.plan(state, read(make_batch(**batch), None, embeds=False))
         assert dump_state(state) == dump_state(replica)
         state.apply(change)
         replica.apply(load_change(dump_change(change)))
@@ -121,11 +127,14 @@ def test_planning_changes_nothing_and_stored_changes_rebuild_the_state(config, b
 def test_predictions_scores_and_refusals_leave_no_trace(config, batches):
     plain, busy = Tracker(**config), Tracker(**config)
     for batch in batches:
-        prediction = busy.predict(batch["points"])
+        prediction = busy.predict(batch["points"], texts=batch.get("texts"))
         assert set(prediction.labels.tolist()) <= {-1, *(cluster.id for cluster in busy.clusters)}
-        assert (prediction.scores[prediction.labels == -1] > 1).all()
+        if config.get("algorithm") in ("tdpm", "topics"):
+            assert ((prediction.scores > 0) & (prediction.scores <= 1)).all()
+        else:
+            assert (prediction.scores[prediction.labels == -1] > 1).all()
         with pytest.raises(InputError):
-            busy.update(batch["points"], time=1e300)
+            busy.update(**batch | {"time": 1e300})
         result = busy.update(**batch, scores=True)
         assert result.scores.shape == result.labels.shape
         assert (result.scores >= 0).all()
@@ -133,6 +142,8 @@ def test_predictions_scores_and_refusals_leave_no_trace(config, batches):
 
 
 def test_the_form_of_the_input_does_not_matter(config, batches):
+    if "texts" in batches[0]:
+        pytest.skip("texts are no array")
     forms = [np.float64, np.float32, np.ndarray.tolist, np.asfortranarray, lambda points: points.astype(">f4")]
     trackers = [Tracker(**config) for _ in forms]
     for batch in batches:
@@ -145,6 +156,8 @@ def test_the_form_of_the_input_does_not_matter(config, batches):
 
 
 def test_the_callers_arrays_are_neither_changed_nor_kept(config, batches):
+    if "texts" in batches[0]:
+        pytest.skip("texts are no array")
     careful, careless = Tracker(**config), Tracker(**config)
     for batch in batches:
         points = batch["points"].copy()

@@ -216,3 +216,31 @@ def test_degenerate_batches_give_results_and_a_state_that_loads(config, seed):
 def test_what_cannot_be_done_is_explained(config, shape, message):
     with pytest.raises(InputError, match=re.escape(message)):
         Tracker(**SPECTRAL, **config).update(np.random.default_rng(0).normal(size=shape))
+
+
+def ring(random, size, middle):
+    places = np.exp(2j * np.pi * random.random(size)) + middle
+    return np.c_[places.real, places.imag] + random.normal(0, 0.04, (size, 2))
+
+
+def test_shapes_that_take_turns_keep_their_ids(random):
+    turns = [[0, 1, 2], [1, 2], [0, 2], [0, 1], [2], [0, 1, 2]]
+    stream = [(np.concatenate([ring(random, 150, 3 * k) for k in turn]), np.repeat(turn, 150)) for turn in turns]
+    assert id_accuracy(track(stream, **SPECTRAL), stream) > 0.95
+
+
+def test_a_sparse_cluster_beside_a_dense_one_is_whole(random):
+    points = np.r_[random.normal(0, 0.1, (300, 2)), random.normal(12, 1, (100, 2))]
+    assert id_accuracy([Tracker(**SPECTRAL).update(points).labels], [(points, np.repeat([0, 1], [300, 100]))]) > 0.98
+
+
+def test_many_shapes_are_kept_apart(random):
+    points = np.concatenate([ring(random, 40, 4 * (k % 5) + 4j * (k // 5)) for k in range(25)])
+    assert id_accuracy([Tracker(**SPECTRAL).update(points).labels], [(points, np.arange(25).repeat(40))]) > 0.95
+
+
+@pytest.mark.parametrize("kernel", ["connected", "mst", "rbf"])
+@pytest.mark.parametrize("count", [2, 3, 12])
+def test_a_few_places_that_repeat_are_as_many_clusters(kernel, count):
+    points = np.c_[np.arange(count), np.arange(count) % 2].repeat(50, axis=0)
+    assert Tracker(**SPECTRAL, kernel=kernel).update(points).labels.tolist() == np.arange(count).repeat(50).tolist()

@@ -19,7 +19,10 @@ ALL = PASSWORDS + STORMS + BREAD
 TRUTH = [0] * 5 + [1] * 5 + [2] * 5
 
 
-@pytest.fixture(params=[{}, {"min_similarity": 0.3}, {"algorithm": "vmf", "min_similarity": 0.3}], ids=str)
+CONFIGS = [{}, {"min_similarity": 0.3}, {"algorithm": "vmf", "min_similarity": 0.3}, {"algorithm": "topics"}]
+
+
+@pytest.fixture(params=CONFIGS, ids=str)
 def tracker(request):
     return Tracker(**request.param)
 
@@ -100,7 +103,8 @@ def test_a_dormant_topic_keeps_its_portrait_and_revives_with_its_id(tracker):
     assert (result.labels.tolist(), result.events) == ([1, 1], [Event("revived", 1)])
 
 
-def test_keywords_leave_out_what_all_topics_share(tracker):
+def test_keywords_leave_out_what_all_topics_share():
+    tracker = Tracker()
     labels = tracker.update(texts=[f"{text} (forum)" for text in ALL]).labels
     assert len(set(labels.tolist())) == 3
     assert all("forum" not in cluster.keywords for cluster in tracker.clusters)

@@ -8,9 +8,9 @@ import gc
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 from benchmarks.streams import blobs, gaussians
-from driftmeans import Tracker, calibrate
+from driftmeans import Tracker, calibrate, hindsight
 from driftmeans.warmup import warm_up
-from tests.support.samples import CONFIGS, FIXED_CONFIGS, embed, is_directional, restless
+from tests.support.samples import CONFIGS, FIXED_CONFIGS, describe, embed, is_directional, restless
 
 def signatures():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
@@ -25,7 +25,7 @@ for config in (CONFIGS | FIXED_CONFIGS).values():
         streams += [[points for points, _ in blobs(3000, 1, 3, 2)], [points for points, _ in blobs(600, 40, 300, 3)]]
         if is_directional(config):  # rows that are of length 1 already keep their dtype
             streams = [[p / np.linalg.norm(p, axis=1, keepdims=True) for p in s] for s in streams[:4]] + streams[:4]
-        streams = streams[:2] + streams[-1:] if config.get("algorithm") == "spectral" else streams
+        streams = streams[:2] + streams[-1:] if config.get("algorithm") in ("spectral", "tdpm") else streams
         streams += [[embed(batch["points"]) for batch in restless(2)]]
         for stream in streams:
             tracker = Tracker(**config)
@@ -34,6 +34,8 @@ for config in (CONFIGS | FIXED_CONFIGS).values():
                 tracker.predict(points.astype(dtype))
                 tracker.learned
                 tracker = Tracker.from_bytes(tracker.to_bytes())
+hindsight([batch["points"] for batch in restless(1)], sweeps=3)
+hindsight([describe(batch["points"]) for batch in restless(1)], algorithm="topics", sweeps=1)
 calibrate([batch["points"] for batch in restless(0)])
 print(*sorted(signatures() - warmed), sep="\\n", end="")
 """

@@ -12,15 +12,17 @@ CONFIGS = {
     "auto on directions": {"min_similarity": 1 - (2.0 / HEIGHT) ** 2 / 2},
     "dmeans": {"algorithm": "dmeans", "radius": 2.0, "memory": 5},
     "spectral": {"algorithm": "spectral"},
+    "tdpm": {"algorithm": "tdpm"},
     "vmf": {"algorithm": "vmf", "min_similarity": 1 - (2.0 / HEIGHT) ** 2 / 2, "memory": 5, "beta": 3},
 }
 """Every algorithm must be here: the invariants and the cases run on each."""
 FIXED_CONFIGS = {
+    "tdpm with every option": {"algorithm": "tdpm", "survival": 0.5, "stability": 0.8, "max_items": 50, "window": 30},
     **{f"spectral, {kernel}": {"algorithm": "spectral", "kernel": kernel, "penalty": 4} for kernel in KERNELS},
     "vmf with a fixed number": {"algorithm": "vmf", "n_clusters": 4},
     "vmf with a fixed number and beta": {"algorithm": "vmf", "n_clusters": 5, "beta": 3, "restarts": 2},
 }
-"""These fix the number of clusters, or their least weight. The invariants run on them, but the cases do not apply."""
+"""These settle much of what the cases are about, such as the number of clusters. Only the invariants run on them."""
 
 A, B, C, D = (0, 0), (10, 0), (0, 10), (10, 10)
 
@@ -41,6 +43,15 @@ def embed(points):
     random, points = np.random.default_rng(0), np.asarray(points)
     phases = points @ random.normal(0, 0.5, (points.shape[1], 64))
     return np.c_[np.cos(phases), np.sin(phases)] / 8
+
+
+def describe(points):
+    """Texts that have the more words in common, the nearer the points are."""
+    cells = [np.floor(np.asarray(points) / 3 + shift).astype(int) + 50 for shift in (0, 0.25, 0.5, 0.75)]
+    return [
+        " ".join(f"{'abcd'[at]}{'x'.join(map(str, cell))}" for at, cell in enumerate(row))
+        for row in zip(*cells, strict=True)
+    ]
 
 
 def blobs(*centers, size=30, seed=0):

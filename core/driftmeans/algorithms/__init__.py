@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from driftmeans.algorithms.auto import AUTO
+from driftmeans.algorithms.bayesian.tdpm import TDPM
+from driftmeans.algorithms.bayesian.topics import TOPICS
 from driftmeans.algorithms.dmeans import DMEANS
 from driftmeans.algorithms.interface import Algorithm
 from driftmeans.algorithms.spectral import SPECTRAL
@@ -17,6 +19,8 @@ ALGORITHMS: dict[str, Algorithm[Any]] = {
     "dmeans": DMEANS,
     "vmf": VMF,
     "spectral": SPECTRAL,
+    "tdpm": TDPM,
+    "topics": TOPICS,
 }
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from driftmeans.arrays import Arrays, Floats, Ints, Layout, Mask
 from driftmeans.batch import Batch
 from driftmeans.config import Config
@@ -68,7 +70,7 @@ class Algorithm(Generic[C]):
     expired: Callable[[C, Context], Mask]
     """The rows that are too old to get points."""
     predict: Callable[[C, Context], tuple[Ints, Floats]]
-    """Each point's row and score. If it would start a cluster, they are -1 and above 1."""
+    """Each point's row and score. The row is -1 if it would start a cluster."""
     effort: Callable[[C], float]
     """About how many times as long a step takes as one D-Means descent."""
     learned: Callable[[int], Layout] = lambda dimensions: {}
@@ -79,6 +81,10 @@ class Algorithm(Generic[C]):
     """What it has learned, in users' terms."""
     is_directional: bool = False
     """Whether it gets each point scaled to length 1."""
+    surest_score: float = np.inf
+    """That of a point which is sure to start a cluster."""
+    embeds: bool = True
+    """Whether texts need the model. If not, their points are a sketch of their words."""
     variants: Mapping[str, "Algorithm[C]"] = field(default_factory=dict)
     """Those that take its place on some streams."""
     choose: Callable[[C, Batch], str] = lambda config, batch: ""

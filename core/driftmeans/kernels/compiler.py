@@ -2,7 +2,7 @@
 
 import inspect
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -45,6 +45,24 @@ def inline(function: F) -> F:
 def reduction(function: F) -> F:
     """Like `inline`, and its sums may be reordered into vector instructions. Infinity keeps its meaning."""
     return inner(function, forceinline=True, fastmath={"reassoc", "contract"})
+
+
+def by_type(functions: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """For kernels to call: the one of these compiled functions that goes with its first argument's named tuple."""
+
+    def dispatch(*arguments: Any) -> Any:
+        return functions[type(arguments[0])](*arguments)
+
+    @numba.extending.overload(dispatch, jit_options={"_nrt": False, "forceinline": True})  # type: ignore[untyped-decorator]
+    def _choose(*arguments: Any) -> Callable[..., Any]:
+        function = functions[arguments[0].instance_class]
+
+        def call(*arguments: Any) -> Any:
+            return function(*arguments)
+
+        return call
+
+    return dispatch
 
 
 def _compile(function: F, **options: Any) -> F:

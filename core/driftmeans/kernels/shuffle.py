@@ -1,8 +1,8 @@
-"""Random orders that depend on their arguments alone. numpy does not promise that across its versions."""
+"""Random orders and numbers that depend on their arguments alone. numpy does not promise that across its versions."""
 
 import numpy as np
 
-from driftmeans.arrays import Ints
+from driftmeans.arrays import Array, Ints
 from driftmeans.kernels.compiler import inline, kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -17,11 +17,25 @@ def _scramble(x: np.uint64) -> np.uint64:
 
 
 @kernel
+def generator(seed: int, seq: int, attempt: int) -> Array:
+    """The state for `uniform`."""
+    state = np.zeros(1, np.uint64)
+    for part in (seed, seq, attempt):
+        state[0] = _scramble(state[0] + _GOLDEN + np.uint64(part))
+    return state
+
+
+@inline
+def uniform(state: Array) -> float:
+    """From 0 up to 1."""
+    state[0] += _GOLDEN
+    return float(_scramble(state[0]) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel
 def shuffled(size: int, seed: int, seq: int, attempt: int) -> Ints:
     """A permutation of range(size), by Fisher and Yates's method."""
-    counter = np.uint64(0)
-    for part in (seed, seq, attempt):
-        counter = _scramble(counter + _GOLDEN + np.uint64(part))
+    counter = generator(seed, seq, attempt)[0]
     order = np.empty(size, np.int64)
     for i in range(size):
         counter += _GOLDEN

@@ -12,8 +12,8 @@ import numpy as np
 from driftmeans.arrays import Floats, Ints, Singles
 from driftmeans.text.english import STOP_WORDS
 
-SLOTS, _STEADY = 48, 32
-"""The words that a cluster keeps. Past the commonest, those of its latest texts come first, so that they can rise."""
+SLOTS = 48
+"""The words that a cluster keeps."""
 _MOST_WORDS, _LONGEST = 64, 40
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"
 """Thai, Lao, Burmese, Khmer, Japanese and Chinese, in which pairs of characters stand in for words."""
@@ -60,6 +60,14 @@ def read_words(texts: Sequence[str]) -> tuple[Words, dict[int, str]]:
     return Words(owner, np.array(keys, np.int64), np.array(sizes, np.float64)[owner] ** -0.5), spellings
 
 
+def sketch(words: Words, texts: int) -> Floats:
+    """A short random projection of each text's words, for algorithms that have no embeddings to show."""
+    vectors = np.zeros((texts, 32))
+    np.add.at(vectors, words.owner, words.value[:, None] * (2 * (words.key[:, None] >> np.arange(32) & 1) - 1))
+    vectors /= 32**0.5
+    return vectors
+
+
 def split(text: str) -> list[str]:
     """Its distinct words in lower case, less numbers and English stop words."""
     words: list[str] = []
@@ -83,17 +91,20 @@ def _key(word: str) -> int:
     return zlib.crc32((word.removesuffix("s") if len(word) > 3 else word).encode()) + 1
 
 
-def summarize(past: Words, fresh: Words, clusters: int) -> tuple[Ints, Singles]:
-    """The sum of both for each cluster, cut down to tables of keys and values, largest first."""
+def summarize(past: Words, fresh: Words, clusters: int, slots: int = SLOTS) -> tuple[Ints, Singles]:
+    """The sum of both for each cluster, cut down to tables of keys and values, largest first.
+
+    In the last third of the slots, fresh words come first, so that they can rise.
+    """
     both = past.plus(fresh)
     pairs, place = np.unique(both.owner << 33 | both.key, return_inverse=True)
     owner, value, is_fresh = pairs >> 33, np.bincount(place, both.value, len(pairs)), np.zeros(len(pairs), dtype=bool)
     is_fresh[place[len(past.key) :]] = True
     rank = np.arange(len(pairs)) - np.searchsorted(owner, owner)
     order = np.lexsort((-value, owner))
-    order = order[np.lexsort(((rank >= _STEADY) & ~is_fresh[order], owner))]
-    kept = rank < SLOTS
-    keys, values = np.zeros((clusters, SLOTS), np.int64), np.zeros((clusters, SLOTS), np.float32)
+    order = order[np.lexsort(((rank >= 2 * slots // 3) & ~is_fresh[order], owner))]
+    kept = rank < slots
+    keys, values = np.zeros((clusters, slots), np.int64), np.zeros((clusters, slots), np.float32)
     keys[owner[kept], rank[kept]], values[owner[kept], rank[kept]] = pairs[order[kept]] % 2**33, value[order[kept]]
     return keys, values
 

@@ -8,6 +8,7 @@ import orjson
 from fastapi import APIRouter, Header, Path, Query, Request, Response
 
 from driftmeans import InputError
+from driftmeans.algorithms import algorithm_for
 from driftmeans.batch import Batch
 from driftmeans.errors import show
 from driftmeans.text.reading import read
@@ -66,7 +67,7 @@ async def post_batch(
     _check_query(request)
     settings, extras, moment = services(request).settings, _extras(include), query_time(time)
     body = await read_body(request, settings.max_body_bytes)
-    batch, claim = await _decode(request, body, moment), None
+    batch, claim = await _decode(request, name, body, moment), None
     if idempotency_key:
         fingerprint = await run(_digest, body, repr(moment).encode(), is_quick=len(body) <= QUICK_BYTES)
         claim = Claim(_digest(idempotency_key.encode()), fingerprint, settings.idempotency_seconds)
@@ -86,7 +87,7 @@ async def post_batch(
 )
 async def predict(request: Request, name: Name) -> Response:
     """Label points or texts at the stream's present time, and change nothing. The batch's other keys do not count."""
-    batch = await _decode(request, await read_body(request, services(request).settings.max_body_bytes), None)
+    batch = await _decode(request, name, await read_body(request, services(request).settings.max_body_bytes), None)
     prediction = await services(request).runner.predict(name, batch)
     if _wants_npy(request):
         return Response(write_npy(prediction.labels), media_type=NPY)
@@ -123,11 +124,14 @@ async def get_batch(request: Request, name: Name, seq: Annotated[int, Path(ge=0,
     return json_response(page.results[0])
 
 
-async def _decode(request: Request, body: bytes, time: float | None) -> Batch:
+async def _decode(request: Request, name: str, body: bytes, time: float | None) -> Batch:
     """Texts are embedded here, before the stream's turn is taken."""
     settings = services(request).settings
     batch = await run(decode_batch, body, media_type(request), time, settings, is_quick=len(body) <= QUICK_BYTES)
-    return batch if batch.texts is None else await run_model(read, batch, settings.text_model)
+    if batch.texts is None:
+        return batch
+    embeds = algorithm_for(await services(request).runner.config(name)).embeds
+    return await run_model(read, batch, settings.text_model, embeds)
 
 
 def _check_query(request: Request) -> None:

@@ -84,7 +84,7 @@ class Prediction(BaseModel):
     model_config = _example(labels=[0, -1], scores=[0.21, 4.7])
 
     labels: list[int] = Field(description="-1 where a point would start a new cluster.")
-    scores: list[float | None] = Field(description="Above 1 where the label is -1; null with no cluster or text.")
+    scores: list[float | None] = Field(description="Above 1 for an outlier; for tdpm and topics, a probability.")
 
 
 class Exemplar(BaseModel):
@@ -128,7 +128,7 @@ class StreamSummary(BaseModel):
 
 class Stream(StreamSummary):
     config: dict[str, Any] = Field(description="With its defaults filled in.")
-    learned: dict[str, float | str | None] = Field(description="What `auto` has learned, such as its `radius`.")
+    learned: dict[str, float | str | None] = Field(description="What the algorithm has learned, such as its `radius`.")
     time: float | None = Field(description="The stream's clock; null before the first batch.")
     dimensions: int | None = Field(description="Null before the first point.")
     text_model: str | None = Field(description="The name and digest of the model that embeds its texts.")

@@ -24,6 +24,7 @@ from driftmeans_service.threads import T, run
 _RESEND_SECONDS = 60
 """A batch with no idempotency key still gets a receipt, for as long as we might resend its commit."""
 _FEW_CHANGE_BYTES = 8192
+_BEYOND_HISTORY = 2**53 - 1
 
 
 class Submission(NamedTuple):
@@ -73,6 +74,15 @@ class Runner:
             if copy is None:
                 raise NoSuchStream(name)
             yield copy
+
+    async def config(self, name: str) -> Config:
+        """The stream's, or the defaults that it would get. It does not wait for a batch in hand, unless it must."""
+        copy, page = self._cache.get(name), await self._store.results(name, _BEYOND_HISTORY, 1)
+        if copy and page and copy.epoch == page.epoch:
+            return copy.state.config
+        async with self._cache.lock(name):
+            copy, _ = await self._cache.refresh(name)
+        return copy.state.config if copy else parse_config({})
 
     async def predict(self, name: str, batch: Batch) -> Prediction:
         await asyncio.shield(self.warm)

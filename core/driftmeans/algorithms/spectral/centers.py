@@ -42,7 +42,7 @@ def support_of(table: Table, rows: Ints) -> tuple[Ints, Floats, Floats]:
     return owners, table["support"][rows[owners], slots], table["shares"][rows[owners], slots]
 
 
-def locate(table: Table, rows: Ints, nodes: Nodes, reach: float) -> tuple[Ints | None, Floats]:
+def locate(table: Table, rows: Ints, live: Ints, nodes: Nodes, reach: float) -> tuple[Ints | None, Floats]:
     """For each node, the row whose support is nearest, or -1 if that is out of reach; and the step, if any, that
     all these clusters have evidently taken together."""
     if not len(rows):
@@ -53,7 +53,8 @@ def locate(table: Table, rows: Ints, nodes: Nodes, reach: float) -> tuple[Ints |
     for _ in range(5):  # iterated closest points, since the mean also moves with the clusters' sizes
         shift += (nodes.points - (support + shift)[closest(nodes.points, support + shift)[0]]).mean(axis=0)
     still, moved = closest(nodes.points, support), closest(nodes.points, support + shift)
-    has_moved = moved[1].mean() < 0.9 * still[1].mean() and shift @ shift < 4 * reach**2
+    is_return = closest(nodes.points, support_of(table, live)[1])[1].mean() < still[1].mean() / 4  # of a dormant shape
+    has_moved = moved[1].mean() < 0.9 * still[1].mean() and shift @ shift < 4 * reach**2 and not is_return
     picks, squares = moved if has_moved else still
     return np.where(squares <= reach**2, rows[owners[picks]], -1), shift * has_moved
 

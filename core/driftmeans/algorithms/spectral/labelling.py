@@ -12,7 +12,7 @@ from driftmeans.algorithms.spectral.nodes import Nodes, closest
 from driftmeans.algorithms.spectral.relaxation import UNREACHED, partition
 from driftmeans.algorithms.spectral.reports import AKIN, likeliest
 from driftmeans.algorithms.spectral.similarities.interface import Similarity
-from driftmeans.arrays import Floats, Ints, read_only, sums
+from driftmeans.arrays import Floats, Ints, Mask, read_only, sums
 from driftmeans.kernels.cheapest import nearest
 
 _MOST_OLD = 1000
@@ -46,10 +46,21 @@ def by_relaxation(
     is_akin = means_of(problem, labels) @ problem.cross > (AKIN * norms.clip(0.5, 1) if is_bounded else -np.inf)
     # Two pieces of one shape fit it equally well once it is whole again, and the id should be that of the larger.
     seniority = table["total"][rows] / table["total"][rows].max(initial=0) * (similarity.classes is not None)
+    if similarity.classes is not None and len(pasts):
+        is_akin &= _lies_on(nodes, labels[classes], pasts, np.abs(table["grain"][rows]))
     links = match(problem, labels, is_akin, seniority)
     if similarity.classes is None:  # rounding leaves some points on the wrong side of a border
         labels, links = refine(problem, labels, links)
     return labels[classes], np.r_[rows, NEW][links]
+
+
+def _lies_on(nodes: Nodes, labels: Ints, pasts: list[Past], grains: Floats) -> Mask:
+    """A part that lies on one old shape may not take the id of another from which it is far."""
+    sizes = sums(labels, nodes.weights)
+    gaps = np.array([sums(labels, nodes.weights * closest(nodes.points, past.support)[1]) / sizes for past in pasts]).T
+    least, is_on = gaps.min(axis=1, keepdims=True), (gaps <= 4 * grains**2).any(axis=1, keepdims=True)
+    allowed: Mask = ~is_on | (gaps <= np.maximum(6 * least, 4 * grains**2))
+    return allowed
 
 
 def _settle_strays(labels: Ints, problem: Problem, nodes: Floats, classes: Ints, bandwidth: float) -> Ints:
@@ -67,7 +78,7 @@ def _settle_strays(labels: Ints, problem: Problem, nodes: Floats, classes: Ints,
             loose_labels = labels[classes[loose]]
             for piece in np.unique(loose_labels):
                 at = np.where(loose_labels == piece, squares, np.inf).argmin()
-                if squares[at] < max(widths[homes[picks[at]]], (4 * bandwidth) ** 2) + 2 * spacing:
+                if squares[at] < max(2 * widths[homes[picks[at]]], (4 * bandwidth) ** 2) + 2 * spacing:
                     labels[labels == piece] = homes[picks[at]]
     numbered: Ints = np.unique(labels, return_inverse=True)[1]
     return numbered

@@ -1,6 +1,7 @@
 """Algorithm 2, for one batch."""
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from driftmeans.algorithms import dynamic
 from driftmeans.algorithms.interface import Context, Step
@@ -17,17 +18,19 @@ from driftmeans.arrays import Arrays, Floats, Ints
 from driftmeans.errors import ClusterLimitError, InputError
 
 _FEW = 20
-"""Fewer nodes than this, or than a quarter of the usual number, are too few to show shapes or a width."""
+"""Fewer nodes than this, or up to 100 if that is a quarter of the usual number, show no shapes and no width."""
 
 
 def step(config: SpectralConfig, context: Context, scores: bool) -> Step:
     table, beliefs, dead = context.clusters, Beliefs.of(context.learned), dynamic.expired(config, context)
     nodes, live = _nodes(config, context), np.flatnonzero(~dead)
     gammas, _ = dynamic.schedule(config, context)
-    is_few = len(nodes.points) < max(_FEW, beliefs.nodes / 4)
+    is_few = len(nodes.points) < max(_FEW, min(beliefs.nodes / 4, 5 * _FEW))
     bandwidth = config.bandwidth or (beliefs.bandwidth if is_few else None) or None
+    if not bandwidth and config.kernel != "gp" and 1 < len(nodes.points) <= min(30, len(nodes.owners) / 5):
+        bandwidth = float(pdist(nodes.points).min()) / 20  # a few places, each repeated, are as many clusters
     reach = float(np.median(np.abs(table["size"][live]))) if len(live) else 0.0
-    homes, shift = locate(table, live[context.ages[live] < context.ages.min(initial=np.inf) + 1], nodes, reach)
+    homes, shift = locate(table, live[context.ages[live] < context.ages.min(initial=np.inf) + 1], live, nodes, reach)
     setting = Setting(nodes.points, bandwidth and max(bandwidth, nodes.spacing), reach, homes)
     similarity = KERNELS[config.kernel](setting)
     shift *= similarity.classes is not None and not is_few  # other kernels price each move, as the paper does

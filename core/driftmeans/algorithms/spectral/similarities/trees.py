@@ -84,15 +84,17 @@ def _neighbourhoods(squares: Floats, bandwidth: float | None) -> tuple[Singles, 
         width = bandwidth or float(np.median(ranked[:, min(count, 1)]))
         return gaussian(np.sqrt(squares), width).astype(np.float32), width
     least = float(np.median(ranked[:, 1]))  # in many dimensions, this is most of every distance
+    least = 0.0 if bandwidth and least > 5 * bandwidth else least
     room = np.sqrt(np.maximum(ranked**2 - least**2, least**2 / 100))
     usual = float(np.median(room[:, count]))
     # A neighbourhood may span several small clusters. Its nearest few then show how wide it would be within one.
     near, next_ = np.median(room[:, [min(count, 3), min(count, 6)]], axis=0) + 1e-150
     within = 1.7 * next_ * min(next_ / near, 2.0) ** np.log2(max(count / 6, 1))
+    within = min(within, 1.5 * np.median(room[:, min(count, _NEIGHBOURS)]))
     width = bandwidth or 0.3 * (16 / min(count, _NEIGHBOURS)) ** 0.7 * min(usual, float(within))
     unit = max(width, 1e-150) ** 2
-    rates = (np.clip(room[:, count] / max(usual, 1e-150), 0.3, 4) ** -2 / 2).astype(np.float32)
-    links = (np.clip(squares, least**2, least**2 + 1e3 * unit) - least**2) * (-1 / unit)
+    rates = (np.clip(room[:, count] / max(usual, 1e-150), 0.3, 4 if bandwidth else 100) ** -2 / 2).astype(np.float32)
+    links = (np.clip(squares, least**2, least**2 + 1e6 * unit) - least**2) * (-1 / unit)
     links = np.exp(np.maximum(links.astype(np.float32) * np.maximum(rates, rates[:, None]), -30))
     np.fill_diagonal(links, 0.01)
     return links, width

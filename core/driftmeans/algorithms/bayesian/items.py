@@ -1,0 +1,73 @@
+"""Section 9.2: what is remembered of the items that come back under the same id."""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.algorithms.bayesian.config import BayesianConfig
+from driftmeans.algorithms.interface import Context
+from driftmeans.arrays import Arrays, Floats, Ints, Layout
+
+_PRIOR, _MEMORY = 5.0, 30.0
+"""The visits that `stability` is worth, and the most of an item's own that count."""
+
+
+def layout(dimensions: int) -> Layout:
+    """`key` is a hash of the id, and `tag` that of its last cluster. Of its `returns`, it stayed put in `stays`."""
+    return dict.fromkeys(("key", "tag", "seq"), (np.int64, ())) | dict.fromkeys(("stays", "returns"), (np.float64, ()))
+
+
+class Items(NamedTuple):
+    """Those of a batch's points. `rows` is -1 and `tags` is 0 for one that is not remembered."""
+
+    keys: Ints
+    rows: Ints
+    tags: Ints
+    stays: Floats
+    returns: Floats
+
+    @classmethod
+    def of(cls, context: Context) -> "Items":
+        batch, table = context.batch, context.recent
+        ids = batch.ids or []
+        ids = [ids[row] for row in batch.reading.rows] if batch.reading else ids
+        keys = np.frombuffer(b"".join(hashlib.blake2b(repr(id).encode(), digest_size=8).digest() for id in ids), "<i8")
+        known = np.flatnonzero(np.isin(table["key"], keys))
+        rows = _places(keys, table["key"][known], known)
+        return cls(keys, rows, *(np.append(table[name], 0)[rows] for name in ("tag", "stays", "returns")))
+
+    def homes(self, tags: Ints) -> Ints:
+        """The place of each one's last cluster among these, or -1."""
+        return _places(self.tags, tags, np.arange(len(tags)))
+
+    def loyalties(self, stability: float) -> Floats:
+        """The mean of each one's Beta posterior."""
+        chances: Floats = np.clip((self.stays + _PRIOR * stability) / (np.abs(self.returns) + _PRIOR), 0, 0.999)
+        return chances
+
+    def remembered(self, config: BayesianConfig, context: Context, tags: Ints) -> tuple[Ints, Arrays]:
+        """The rows to write, given each point's cluster. New items take the rows of those unseen for longest."""
+        table, last = context.recent, len(self.keys) - 1
+        points = np.sort(last - np.unique(self.keys[::-1], return_index=True)[1])[-config.max_items :]
+        rows, is_back = self.rows[points], self.rows[points] >= 0
+        free = np.arange(len(table), min(len(table) + int((~is_back).sum()), config.max_items))
+        if missing := int((~is_back).sum()) - len(free):
+            idle = np.setdiff1d(np.arange(len(table)), rows, assume_unique=True)
+            free = np.r_[free, idle[np.argsort(table["seq"][idle], kind="stable")[:missing]]]
+        rows[~is_back] = free
+        kept = _MEMORY / np.maximum(self.returns[points] + 1, _MEMORY)
+        return rows, {
+            "key": self.keys[points],
+            "tag": tags[points],
+            "seq": np.full(len(points), context.seq),
+            "stays": (self.stays + (self.tags == tags))[points] * kept,
+            "returns": (self.returns[points] + is_back) * kept,
+        }
+
+
+def _places(wanted: Ints, keys: Ints, values: Ints) -> Ints:
+    """The value that goes with each wanted key, or -1."""
+    order = np.argsort(keys)
+    at = np.searchsorted(keys[order], wanted)
+    return np.where(np.append(keys[order], 0)[at] == wanted, np.append(values[order], -1)[at], -1)

@@ -1,0 +1,93 @@
+"""The filtering form of the sampler: one batch, given the labels that were answered before."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from driftmeans.algorithms.bayesian import priors
+from driftmeans.algorithms.bayesian.config import BayesianConfig
+from driftmeans.algorithms.bayesian.gibbs import Model, Sampler
+from driftmeans.algorithms.bayesian.items import Items
+from driftmeans.algorithms.bayesian.priors import Prior
+from driftmeans.algorithms.interface import Context, Step
+from driftmeans.arrays import Floats, Ints, Layout, Mask
+from driftmeans.clock import ROUNDING
+from driftmeans.errors import ClusterLimitError, InputError
+
+MOST_PAIRS = 200_000_000
+"""Of a point and a cluster, in one batch. Each sweep weighs them all."""
+
+
+def columns(config: BayesianConfig, dimensions: int) -> Layout:
+    """`tag` names a cluster before it has an id. `count` is all its points so far."""
+    own: Layout = {"center": (np.float64, (dimensions,)), "tag": (np.int64, ()), "count": (np.float64, ())}
+    return own | priors.history_columns(config.window)
+
+
+def expired(config: BayesianConfig, context: Context) -> Mask:
+    return context.ages > (config.window + ROUNDING if config.window else -1)
+
+
+def step(
+    config: BayesianConfig,
+    context: Context,
+    scores: bool,
+    rows: Ints,
+    model_with: Callable[[int], Model],
+    most_new: int,
+    start: Ints | None = None,
+) -> Step:
+    """A step that lacks the model's own columns. `model_with` gives the model of `rows`, with room for more."""
+    size, table, old = len(context.batch.points), context.clusters, len(rows)
+    room = min(size + 1, most_new + 1, MOST_PAIRS // size - old)
+    if room < min(size + 1, 2) or (start is not None and start.max() >= room):
+        raise _too_much(size)
+    labels = np.full(size, -1) if start is None else old + start
+    sampler = Sampler(
+        _prior(config, context, rows), model_with(room), old + room, labels, (config.seed, context.seq, 0)
+    )
+    items = Items.of(context) if config.stability and context.batch.ids is not None else None
+    if items:
+        sampler.homes[:], sampler.loyalties[:] = items.homes(table["tag"][rows]), items.loyalties(config.stability)
+    sweeps = config.sweeps or int(np.clip(2e6 / size / (old + min(size, 50)), 3, 20))
+    sampler.begin()
+    if sampler.is_full:
+        raise _too_much(size) if room <= most_new else ClusterLimitError(most_new, "lower 'alpha', or split the batch")
+    sampler.sample(sweeps - 1)
+    sampler.climb()
+
+    slots, labels, counts = np.unique(sampler.labels, return_inverse=True, return_counts=True)
+    if len(slots) > context.max_clusters:
+        raise ClusterLimitError(context.max_clusters, "lower 'alpha', or split the batch")
+    rows = np.append(rows, -1)[np.minimum(slots, old)]
+    values = priors.with_sighting(table, rows, counts.astype(np.float64), context.now, *config.history)
+    values["tag"] = np.where(rows < 0, (context.seq % 2**31 << 31) + slots + 1, np.append(table["tag"], 0)[rows])
+    values["count"] = np.append(table["count"], 0)[rows] + counts
+    recent = items.remembered(config, context, values["tag"][labels]) if items else None
+    chances = sampler.chances(sweeps) if scores else None
+    return Step(labels, rows, values, expired(config, context), chances, recent=recent)
+
+
+def predict(config: BayesianConfig, context: Context, rows: Ints, model: Model) -> tuple[Ints, Floats]:
+    """`model` has room for one new cluster."""
+    size = len(context.batch.points)
+    if size * len(rows) > 5 * MOST_PAIRS:
+        raise _too_much(size)
+    slots, chances = Sampler(
+        _prior(config, context, rows), model, len(rows) + 1, np.full(size, -1), (0, 0, 0)
+    ).predict()
+    return np.append(rows, -1)[slots], chances
+
+
+def _prior(config: BayesianConfig, context: Context, rows: Ints) -> Prior:
+    assert config.alpha
+    if config.survival:  # equation 3 of the D-Means paper
+        counts = context.clusters["count"][rows]
+        opening = np.log(counts) + np.maximum(context.ages[rows] * np.log(config.survival), -200)
+        return Prior.given_past(config.alpha, counts, opening)
+    counts = priors.popularity(context.clusters, rows, context.now, *config.history)
+    return Prior.given_past(config.alpha, counts, np.log(counts))
+
+
+def _too_much(size: int) -> InputError:
+    return InputError(f"{size} points times their clusters is over the limit of {MOST_PAIRS} pairs: split the batch")

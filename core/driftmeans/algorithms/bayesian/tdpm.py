@@ -1,0 +1,85 @@
+"""Section 7 as a stream algorithm: an unbounded mixture of Kalman filters."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from driftmeans.algorithms.auto.geometric.groups import count_up, summarize
+from driftmeans.algorithms.bayesian import items, online, variances
+from driftmeans.algorithms.bayesian.config import TDPMConfig
+from driftmeans.algorithms.bayesian.gaussians import Gaussians, Variances
+from driftmeans.algorithms.interface import Algorithm, Context, Step
+from driftmeans.arrays import Floats, Ints, Layout, Mask, sums
+
+
+def columns(config: TDPMConfig, dimensions: int) -> Layout:
+    """`doubt` is the posterior variance of each coordinate of `center`."""
+    return online.columns(config, dimensions) | {"doubt": (np.float64, ())}
+
+
+def step(config: TDPMConfig, context: Context, scores: bool) -> Step:
+    learned, start = variances.before(config, context)
+    batch, table, config = context.batch, context.clusters, variances.paced(config, learned)
+    live = np.flatnonzero(~online.expired(config, context))
+    scales = variances.variances_of(config, learned)
+    model_with = partial(_model, context, live, scales)
+    made = online.step(config, context, scores, live, model_with, 2 * context.max_clusters, start)
+
+    groups, is_old = count_up(batch.points, made.labels, len(made.rows)), made.rows >= 0
+    means, sizes, rows = groups.mean, groups.size, made.rows[is_old]
+    if batch.weights.min() < batch.weights.max():  # weights place a centre, but are no evidence of a cluster
+        weighted = summarize(batch.points, batch.weights, made.labels, len(made.rows))
+        means, sizes = weighted.mean, 1 / sums(made.labels, (batch.weights / weighted.size[made.labels]) ** 2)
+    centers, doubts = np.tile(scales.middle, (len(means), 1)), np.full(len(means), scales.center)
+    centers[is_old], doubts[is_old] = table["center"][rows], _doubts(context, rows, scales)
+    pulls = 1 / (1 + sizes * scales.relative(doubts))
+    values = {"center": means + pulls[:, None] * (centers - means), "doubt": scales.point * (1 - pulls) / sizes}
+
+    misses = ((groups.mean - centers) ** 2).sum(axis=1)[is_old]
+    moves = groups.size[is_old], misses, scales.dimensions * table["doubt"][rows], context.ages[rows]
+    return made._replace(values=made.values | values, learned=variances.after(learned, groups, *moves))
+
+
+def expired(config: TDPMConfig, context: Context) -> Mask:
+    return online.expired(variances.paced(config, context.learned), context)
+
+
+def predict(config: TDPMConfig, context: Context) -> tuple[Ints, Floats]:
+    rows, config = np.arange(len(context.clusters)), variances.paced(config, context.learned)
+    return online.predict(
+        config, context, rows, _model(context, rows, variances.variances_of(config, context.learned), 1)
+    )
+
+
+def explain(config: TDPMConfig, context: Context) -> dict[str, Any]:
+    scales = variances.variances_of(config, context.learned)
+    found = {"point_variance": scales.point, "step_variance": scales.step, "center_variance": scales.center}
+    window, decay = variances.paced(config, context.learned).history
+    return {**(found if scales.point > 1e-230 else dict.fromkeys(found)), "window": window, "decay": decay}
+
+
+def _model(context: Context, rows: Ints, scales: Variances, room: int) -> Gaussians:
+    centers = context.clusters["center"][rows]
+    return Gaussians.of(context.batch.points, centers, _doubts(context, rows, scales), scales, room)
+
+
+def _doubts(context: Context, rows: Ints, scales: Variances) -> Floats:
+    doubts: Floats = context.clusters["doubt"][rows] + scales.step * np.minimum(context.ages[rows], 1e50)
+    return doubts
+
+
+TDPM = Algorithm(
+    config=TDPMConfig,
+    example={"algorithm": "tdpm"},
+    columns=columns,
+    positive=("count", "doubt"),
+    step=step,
+    expired=expired,
+    predict=predict,
+    effort=lambda config: 100 + 5 * (config.sweeps or 0) + config.stability * config.max_items,
+    learned=variances.layout,
+    recent=items.layout,
+    surest_score=1.0,
+    explain=explain,
+)

@@ -1,0 +1,119 @@
+"""Section 8 as a stream algorithm. A topic's past is its fading counts of words, not a chain of logits: a short text
+has too few words for the paper's Laplace step."""
+
+import zlib
+from functools import partial
+
+import numpy as np
+
+from driftmeans.algorithms.bayesian import items, online
+from driftmeans.algorithms.bayesian.config import TopicsConfig
+from driftmeans.algorithms.bayesian.multinomials import Multinomials
+from driftmeans.algorithms.bayesian.priors import fading, popularity
+from driftmeans.algorithms.interface import Algorithm, Context, Step
+from driftmeans.arrays import Arrays, Floats, Ints, Layout, sums
+from driftmeans.batch import Batch, Reading
+from driftmeans.errors import InputError
+from driftmeans.text.words import Words, occurrences, summarize
+
+TERMS = 192
+"""The words that a topic keeps."""
+MOST_TOPICS = 2000
+"""That a batch may start; and the old ones that it is weighed against, which are those that use its words most."""
+MOST_WORDS = 3000.0
+"""That stand behind a topic, so that even a busy one can change."""
+
+
+def columns(config: TopicsConfig, dimensions: int) -> Layout:
+    """`length` is the sum of `counts`, and of the counts of the words that were not kept."""
+    own: Layout = {"terms": (np.int64, (TERMS,)), "counts": (np.float32, (TERMS,)), "length": (np.float64, ())}
+    return online.columns(config, dimensions) | own
+
+
+def choose(config: TopicsConfig, batch: Batch) -> str:
+    if batch.reading is None:
+        raise InputError("topics takes 'texts', not 'points': for points, use tdpm")
+    return ""
+
+
+def alpha_for(texts: float) -> float:
+    """The default. It is generous from the start, since two topics can be joined but one is never parted."""
+    return 5 + 0.3 * min(texts, 600.0) + 0.01 * texts
+
+
+def _with_alpha(config: TopicsConfig, context: Context, rows: Ints, texts: int) -> TopicsConfig:
+    if config.alpha:
+        return config
+    past = popularity(context.clusters, rows, context.now, config.window, config.decay).sum()
+    return config.model_copy(update={"alpha": alpha_for(past + texts)})
+
+
+def words_of(reading: Reading | None) -> Words:
+    """Each word of a text counts once. A text with none is its own word, so that its copies go together."""
+    assert reading is not None
+    bare = np.setdiff1d(np.arange(len(reading.texts)), reading.words.owner)
+    keys = np.array([zlib.crc32(reading.texts[at].encode()) + 1 for at in bare], np.int64)
+    words = reading.words.plus(Words(bare, keys, np.ones(len(bare))))
+    order = np.argsort(words.owner, kind="stable")
+    return Words(words.owner[order], words.key[order], np.ones(len(order)))
+
+
+def step(config: TopicsConfig, context: Context, scores: bool) -> Step:
+    table, words, points = context.clusters, words_of(context.batch.reading), context.batch.points
+    live = _akin(context, words, np.flatnonzero(~online.expired(config, context)))
+    config = _with_alpha(config, context, live, len(points))
+    made = online.step(config, context, scores, live, partial(_model, config, context, words, live), MOST_TOPICS)
+
+    count, heirs = len(made.rows), np.flatnonzero(made.rows >= 0)
+    past, lengths = _past(config, context, made.rows[heirs])
+    fresh = words.moved(made.labels, np.ones(len(points)))
+    terms, counts = summarize(past.moved(heirs, np.ones(len(heirs))), fresh, count, TERMS)
+    length = sums(fresh.owner, fresh.value, count) + sums(heirs, lengths, count)
+    centers = np.zeros((count, points.shape[1]))
+    centers[heirs] = table["center"][made.rows[heirs]] * lengths[:, None]
+    np.add.at(centers, made.labels, points * np.bincount(words.owner)[:, None])
+    values: Arrays = {"terms": terms, "counts": counts, "length": length, "center": centers / length[:, None]}
+    return made._replace(values=made.values | values)
+
+
+def predict(config: TopicsConfig, context: Context) -> tuple[Ints, Floats]:
+    words = words_of(context.batch.reading)
+    rows = _akin(context, words, np.arange(len(context.clusters)))
+    return online.predict(_with_alpha(config, context, rows, 1), context, rows, _model(config, context, words, rows, 1))
+
+
+def _akin(context: Context, words: Words, rows: Ints) -> Ints:
+    if len(rows) <= MOST_TOPICS:
+        return rows
+    table = context.clusters
+    places, _ = occurrences(np.unique(words.key), table["terms"])
+    uses = sums(places // TERMS, table["counts"].ravel()[places], len(table))
+    return np.sort(rows[np.argsort(-uses[rows], kind="stable")[:MOST_TOPICS]])
+
+
+def _past(config: TopicsConfig, context: Context, rows: Ints) -> tuple[Words, Floats]:
+    """The faded counts of some topics, and their totals."""
+    table = context.clusters
+    factors = fading(context.ages[rows], config.decay) * np.minimum(MOST_WORDS / table["length"][rows], 1)
+    words = Words.of_clusters(table["terms"][rows] % 2**33, np.abs(table["counts"][rows]))
+    return words.moved(np.arange(len(rows)), factors), table["length"][rows] * factors
+
+
+def _model(config: TopicsConfig, context: Context, words: Words, rows: Ints, room: int) -> Multinomials:
+    return Multinomials.of(words, len(context.batch.points), *_past(config, context, rows), room)
+
+
+TOPICS = Algorithm(
+    config=TopicsConfig,
+    example={"algorithm": "topics"},
+    columns=columns,
+    positive=("count", "length"),
+    step=step,
+    expired=online.expired,
+    predict=predict,
+    effort=lambda config: 1000,
+    recent=items.layout,
+    surest_score=1.0,
+    choose=choose,
+    embeds=False,
+)

@@ -1,0 +1,1 @@
+"""Looking back over a whole history, with the offline sampler of Ahmed and Xing (2008)."""

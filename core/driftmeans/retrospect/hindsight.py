@@ -1,0 +1,113 @@
+"""Clusters a whole history at once."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from driftmeans import engine
+from driftmeans.algorithms import parse_config
+from driftmeans.algorithms.bayesian.config import BayesianConfig, TDPMConfig
+from driftmeans.algorithms.bayesian.topics import alpha_for, words_of
+from driftmeans.algorithms.bayesian.variances import paced, variances_of
+from driftmeans.arrays import Ints
+from driftmeans.batch import Batch, make_batch
+from driftmeans.errors import InputError, show
+from driftmeans.retrospect.chains import Chains
+from driftmeans.retrospect.paths import Hindsight
+from driftmeans.retrospect.splicing import consensus, splice
+from driftmeans.retrospect.vocabularies import Vocabularies
+from driftmeans.retrospect.walks import Walks
+from driftmeans.state import State
+from driftmeans.text.reading import read
+
+_SWEEPS, _CLIMBS = 50, 2
+
+
+def hindsight(
+    batches: Iterable[ArrayLike | Sequence[str]],
+    *,
+    algorithm: str = "tdpm",
+    progress: Callable[[int, int], object] | None = None,
+    **config: Any,
+) -> Hindsight:
+    """Label every batch with all the others known, and smooth each cluster's path.
+
+    batches: one step apart. Each has shape (n, dimensions) for "tdpm", or is a list of texts for "topics".
+    progress: is called with the rounds that are done, and how many there are.
+    config: the algorithm's keys. Here `sweeps` are of the whole history, and are 50 by default.
+    """
+    if algorithm not in ("tdpm", "topics"):
+        raise InputError(f"algorithm is {show(algorithm)}, but hindsight takes 'tdpm' or 'topics'")
+    for key in ("survival", "stability", "max_items", "time_unit", "min_size"):
+        if config.get(key):
+            raise InputError(f"hindsight has no config key {key!r}")
+    settings = parse_config(config | {"algorithm": algorithm})
+    assert isinstance(settings, BayesianConfig)
+    state = State.new(settings.model_copy(update={"sweeps": None}))
+    inputs, labels = _online(state, batches, has_texts=algorithm == "topics")
+    if not state.position.next_id:
+        return Hindsight(labels, [])
+
+    if isinstance(settings, TDPMConfig):
+        settings = paced(settings, state.learned)
+    evidence = _evidence(settings, state, inputs)
+    alpha = settings.alpha or alpha_for(sum(map(len, labels)) / 2)
+    start = _within_window([each[each >= 0] for each in labels], settings.history[0], state.position.next_id)
+    chains = Chains(start, evidence, alpha, *settings.history, settings.seed)
+    rounds = (settings.sweeps or _SWEEPS) + _CLIMBS
+    samples: deque[list[Ints]] = deque(maxlen=min(2 * rounds // 3, 60))
+    for done in range(1, rounds + 1):
+        chains.sweep(climbs=done > rounds - _CLIMBS)
+        samples.append(list(chains.labels))
+        if isinstance(evidence, Walks) and (done % 3 == 0 or done == rounds - 1):
+            sizes = chains.renumber()
+            chains.labels = splice(chains.labels, sizes, evidence, alpha, *settings.history)
+        if progress:
+            progress(done, rounds)
+
+    chains.labels = consensus(chains.labels, list(samples))
+    sizes, paths = chains.renumber(), []
+    evidence.start(chains.labels, sizes)
+    for id, counts in enumerate(sizes.T.astype(np.int64)):
+        steps = np.arange(np.flatnonzero(counts)[0], np.flatnonzero(counts)[-1] + 1)
+        paths.append(evidence.path(id, steps, chains.labels, counts[steps]))
+    for answer, found in zip(labels, chains.labels, strict=True):
+        answer[answer >= 0] = found
+    return Hindsight(labels, paths)
+
+
+def _online(state: State, batches: Iterable[Any], has_texts: bool) -> tuple[list[Batch], list[Ints]]:
+    """The checked batches, and the labels of the stream algorithm, from which the sampler starts."""
+    if not isinstance(batches, Iterable):
+        raise InputError(f"batches is {show(batches)}, but must be a list of batches")
+    inputs, labels = [], []
+    for at, each in enumerate(batches):
+        try:
+            inputs.append(read(make_batch(None, texts=each) if has_texts else make_batch(each), None, embeds=False))
+            change, result = engine.plan(state, inputs[-1])
+        except InputError as error:
+            raise InputError(f"batch {at}: {error}") from None
+        state.apply(change)
+        labels.append(result.labels)
+    return inputs, labels
+
+
+def _within_window(labels: list[Ints], window: int, count: int) -> list[Ints]:
+    """With a new name for a cluster after any longer absence, which a learned window may once have allowed."""
+    names, last, renamed = np.arange(count), np.full(count, -np.inf), []
+    for epoch, own in enumerate(labels):
+        names[epoch - last > window] += count
+        last[own] = epoch
+        renamed.append(names[own])
+    return renamed
+
+
+def _evidence(config: BayesianConfig, state: State, inputs: list[Batch]) -> Walks | Vocabularies:
+    if isinstance(config, TDPMConfig):
+        return Walks([batch.points for batch in inputs], variances_of(config, state.learned))
+    spellings = {key: word for batch in inputs if batch.reading for key, word in batch.reading.spellings.items()}
+    words, sizes = [words_of(batch.reading) for batch in inputs], [len(batch.points) for batch in inputs]
+    return Vocabularies(words, sizes, spellings, config.history[1])
