@@ -6,13 +6,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import peers, streams
+from benchmarks.configs import PAPER, TUNED
 from benchmarks.scoring import mean_accuracy, print_row
 
-PAPER = {"algorithm": "dmeans", "radius": 0.2, "memory": 6.8, "mobility": 1.01, "restarts": 3}
-TUNED = {
-    "pedestrians": {"algorithm": "dmeans", "radius": 2.3, "memory": 2, "mobility": 1.01},
-    "storms": {"algorithm": "dmeans", "radius": 0.133, "memory": 3, "mobility": 3},
-}
 FILES = ("souza_1cdt", "souza_4cr", "souza_gears", "souza_5cvt", "keystroke")
 RADII = {"aircraft": 8.0, "pedestrians": 1.2}
 

@@ -11,7 +11,7 @@ from sklearn.metrics import normalized_mutual_info_score
 from threadpoolctl import threadpool_limits
 
 from benchmarks import streams
-from benchmarks.accuracy import PAPER
+from benchmarks.configs import PAPER
 from benchmarks.scoring import mean_accuracy, print_row, switches, track
 from driftmeans import Tracker, hindsight, simulate
 from driftmeans.retrospect.smoothing import smooth

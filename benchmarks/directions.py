@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import streams
-from benchmarks.accuracy import TUNED
+from benchmarks.configs import TUNED
 from benchmarks.scoring import mean_accuracy, print_row
 from benchmarks.speed import median_batch
 from driftmeans import Tracker

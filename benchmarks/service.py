@@ -11,7 +11,7 @@ import numpy as np
 from websockets.sync.client import connect
 
 from benchmarks import streams
-from benchmarks.accuracy import TUNED
+from benchmarks.configs import TUNED
 from benchmarks.scoring import id_accuracy, print_row, track
 
 

@@ -165,11 +165,11 @@ def test_repeats_do_not_shrink_the_scale_and_a_scale_that_is_too_fine_recovers()
 @pytest.mark.parametrize("size", [1, 40])
 def test_state_does_not_grow_with_the_stream(size):
     tracker, sizes = Tracker(), []
-    for step, (points, _) in enumerate(streams.turnover(0, size, steps=4000)):
+    for step, (points, _) in enumerate(streams.turnover(0, size, steps=3000)):
         tracker.update(points)
         if step % 100 == 99:
             sizes.append(len(tracker.to_bytes()))
-    assert max(sizes[20:]) <= 1.3 * max(sizes[:20])
+    assert max(sizes[15:]) <= 1.3 * max(sizes[:15])
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import PAPER
+from benchmarks.configs import PAPER
 from benchmarks.scoring import id_accuracy, track
 from benchmarks.streams import gaussians
 from driftmeans import Event, InputError, Tracker

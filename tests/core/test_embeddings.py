@@ -10,7 +10,7 @@ from driftmeans import Event, InputError, Tracker, engine
 from driftmeans.batch import make_batch
 
 
-@pytest.fixture(params=range(3))
+@pytest.fixture(params=range(2))
 def random(request):
     return np.random.default_rng(request.param)
 

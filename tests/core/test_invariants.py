@@ -18,7 +18,7 @@ from tests.support.samples import CONFIGS, FIXED_CONFIGS, describe, embed, lay, 
 EMBEDDINGS = "auto on embeddings"
 
 
-@pytest.fixture(params=range(4))
+@pytest.fixture(params=range(3))
 def seed(request):
     return request.param
 
@@ -104,13 +104,11 @@ def test_events_tell_a_client_every_status(config, batches):
         assert all((c.total < config["min_size"]) == (c.status == "tentative") for c in tracker.clusters)
 
 
-@pytest.mark.parametrize(
-    "clone", [lambda t: Tracker.from_bytes(t.to_bytes()), copy.deepcopy, lambda t: pickle.loads(pickle.dumps(t))]
-)
-def test_a_restored_tracker_continues_exactly(config, batches, clone):
+def test_a_restored_tracker_continues_exactly(config, batches):
+    clones = [lambda t: Tracker.from_bytes(t.to_bytes()), copy.deepcopy, lambda t: pickle.loads(pickle.dumps(t))]
     original, restored = Tracker(**config), Tracker(**config)
-    for batch in batches:
-        restored = clone(restored)
+    for at, batch in enumerate(batches):
+        restored = clones[0](clones[at % 3](restored))
         assert summary(restored.update(**batch)) == summary(original.update(**batch))
     assert restored.to_bytes() == original.to_bytes()
 

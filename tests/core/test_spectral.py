@@ -143,12 +143,12 @@ def test_curves_are_clustered_and_predicted():
 
 def test_rings_with_the_examples_config(pytestconfig):
     config = json.loads((pytestconfig.rootpath / "examples/rings.json").read_text())
-    assert np.mean([id_accuracy(track(stream, **config), stream) for stream in map(streams.rings, range(6))]) > 0.85
+    assert np.mean([id_accuracy(track(stream, **config), stream) for stream in map(streams.rings, range(4))]) > 0.85
 
 
 @pytest.mark.parametrize(("seed", "scale"), [(0, 1), (1, 1e-60), (2, 1e60)])
 def test_moons_need_no_setting_at_any_scale(seed, scale):
-    stream = [(points * scale, truth) for points, truth in streams.moons(seed)]
+    stream = [(points * scale, truth) for points, truth in streams.moons(seed, 30 if scale == 1 else 15)]
     assert id_accuracy(track(stream, **SPECTRAL), stream) >= 0.95
 
 

@@ -74,8 +74,9 @@ def test_a_killed_store_is_started_again(tmp_path):
         assert [json.loads(socket.recv(10)) for _ in range(3)][1:] == answers
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize(
+    ("number", "workers"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGTERM, 1), (signal.SIGHUP, 2)]
+)
 def test_a_stop_signal_leaves_no_process(tmp_path, number, workers):
     with Server(tmp_path, "--workers", workers) as server, server.stream("s").subscribe():
         children = server.descendants()

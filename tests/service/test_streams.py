@@ -127,7 +127,8 @@ def test_the_documents_examples_fit_their_schemas_and_work(server, elsewhere):
     for example in body["examples"].values():
         validate(document, body["schema"], example["value"])
         elsewhere.create(example["value"])
-        assert elsewhere.send(**document["components"]["schemas"]["Batch"]["examples"][0])["ids"] == ["a", "b", "c"]
+        batch = document["components"]["schemas"]["Batch"]["examples"][example["value"]["algorithm"] == "topics"]
+        assert elsewhere.post(json=batch).json()["ids"] == ["a", "b", "c"]
         elsewhere.delete()
     assert "HTTPValidationError" not in document["components"]["schemas"]
     assert server.http.get("/docs").status_code == server.http.get("/healthz").status_code == 200

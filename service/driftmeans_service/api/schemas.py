@@ -7,14 +7,18 @@ from pydantic import BaseModel, ConfigDict, Field
 from driftmeans.results import EventType, Status
 
 
-def _example(**example: Any) -> ConfigDict:
-    return ConfigDict(json_schema_extra={"examples": [example]})
+def _example(*others: Any, **example: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [example, *others]})
 
 
 class Batch(BaseModel):
     """Points or texts to cluster. With an empty list, time passes."""
 
-    model_config = _example(points=[[0.0, 0.1], [0.2, 0.0], [9.0, 9.1]], ids=["a", "b", "c"]) | {"extra": "forbid"}
+    model_config = _example(
+        {"texts": ["I forgot my password", "Password reset is broken", "Where is my parcel?"], "ids": ["a", "b", "c"]},
+        points=[[0.0, 0.1], [0.2, 0.0], [9.0, 9.1]],
+        ids=["a", "b", "c"],
+    ) | {"extra": "forbid"}
 
     points: list[list[float]] | None = Field(None, description="Rows of equal length.")
     texts: list[str] | None = Field(None, description="In place of `points`. A blank one gets the label -1.")
