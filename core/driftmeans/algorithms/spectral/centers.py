@@ -12,7 +12,7 @@ from driftmeans.algorithms.spectral.support import approximate
 from driftmeans.arrays import Arrays, Floats, Ints, sums
 from driftmeans.table import Table
 
-_CANDIDATES = 8
+_CANDIDATES = 3
 """For each point of support, the most fresh points that it is chosen from."""
 
 
@@ -53,8 +53,9 @@ def locate(table: Table, rows: Ints, live: Ints, nodes: Nodes, reach: float) -> 
     for _ in range(5):  # iterated closest points, since the mean also moves with the clusters' sizes
         shift += (nodes.points - (support + shift)[closest(nodes.points, support + shift)[0]]).mean(axis=0)
     still, moved = closest(nodes.points, support), closest(nodes.points, support + shift)
-    is_return = closest(nodes.points, support_of(table, live)[1])[1].mean() < still[1].mean() / 4  # of a dormant shape
-    has_moved = moved[1].mean() < 0.9 * still[1].mean() and shift @ shift < 4 * reach**2 and not is_return
+    has_moved = moved[1].mean() < 0.9 * still[1].mean() and shift @ shift < 4 * reach**2
+    if has_moved and len(live) > len(rows):  # the return of a dormant shape is no step
+        has_moved = closest(nodes.points, support_of(table, live)[1])[1].mean() >= still[1].mean() / 4
     picks, squares = moved if has_moved else still
     return np.where(squares <= reach**2, rows[owners[picks]], -1), shift * has_moved
 

@@ -26,11 +26,10 @@ def nodes_of(points: Points, weights: Floats, seed: int, seq: int) -> Nodes:
     rows = (
         np.arange(len(points)) if len(points) <= LANDMARKS else np.sort(shuffled(len(points), seed, seq, 0)[:LANDMARKS])
     )
-    firsts, owners = np.unique(points[rows] + 0.0, axis=0, return_index=True, return_inverse=True)[1:]
-    nodes, spacing = points[rows[np.sort(firsts)]].astype(np.float64), 0.0
-    if len(rows) == len(points):
-        owners = np.argsort(np.argsort(firsts))[owners.ravel()]
-    else:
+    sample, places = points[rows].astype(np.float64) + 0.0, dict[bytes, int]()
+    owners = np.array([places.setdefault(row.tobytes(), len(places)) for row in sample], np.int64)
+    nodes, spacing = sample[np.unique(owners, return_index=True)[1]], 0.0
+    if len(rows) < len(points):
         owners, squares = closest(points, nodes)
         nodes = np.concatenate([nodes, _farthest_first(points, squares)])
         owners, squares = closest(points, nodes)

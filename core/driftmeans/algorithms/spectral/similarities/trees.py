@@ -49,13 +49,15 @@ def _unlikeness(links: Singles) -> Singles:
     quicker. The small constant keeps float32 from underflowing, which is slow.
     """
     roots, stride = links.sum(axis=1) ** -0.5, 2 * _STEPS / 4
-    system = links * (-stride * roots) * roots[:, None] - np.float32(1e-8)
+    system = links * (-stride * roots)
+    system *= roots[:, None]
+    system -= np.float32(1e-8)
     system.flat[:: len(system) + 1] += 1 + stride
     products: Singles = strtri(spotrf(system.T, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0]
     for _ in range(3):  # in scipy's BLAS too: numpy's has threads of its own, and the two would fight
         half = ssyrk(1.0, products, trans=True)
         half.flat[:: len(half) + 1] /= 2
-        products = (half.T + half).T
+        products = np.add(half, half.T, out=products)
     scales = np.diag(products) ** -0.5
     products *= -scales
     products *= scales[:, None]
@@ -76,10 +78,13 @@ def _jumps(edges: Ints, lengths: Floats, homes: Ints | None) -> Floats:
 
 
 def _neighbourhoods(squares: Floats, bandwidth: float | None) -> tuple[Singles, float]:
-    """The weights of a walk's steps, which are shorter where points are dense, and their usual width."""
+    """The weights of a walk's steps, which are shorter where points are dense, and their usual width.
+
+    This spoils `squares`.
+    """
     size = len(squares)
     count = min(max(_NEIGHBOURS, size // 12), max(size // 5, 3), size - 1)
-    ranked = np.sqrt(np.sort(np.partition(squares, count, axis=1)[:, : count + 1], axis=1))
+    ranked = np.sqrt(np.sort(squares, axis=1)[:, : count + 1])
     if size < 10:
         width = bandwidth or float(np.median(ranked[:, min(count, 1)]))
         return gaussian(np.sqrt(squares), width).astype(np.float32), width
@@ -94,8 +99,11 @@ def _neighbourhoods(squares: Floats, bandwidth: float | None) -> tuple[Singles, 
     width = bandwidth or 0.3 * (16 / min(count, _NEIGHBOURS)) ** 0.7 * min(usual, float(within))
     unit = max(width, 1e-150) ** 2
     rates = (np.clip(room[:, count] / max(usual, 1e-150), 0.3, 4 if bandwidth else 100) ** -2 / 2).astype(np.float32)
-    links = (np.clip(squares, least**2, least**2 + 1e6 * unit) - least**2) * (-1 / unit)
-    links = np.exp(np.maximum(links.astype(np.float32) * np.maximum(rates, rates[:, None]), -30))
+    squares -= least**2
+    links = np.empty(squares.shape, np.float32)  # all is done in place, which takes half the time
+    np.multiply(squares.clip(0, 1e6 * unit, out=squares), -1 / unit, out=links, casting="same_kind")
+    links *= np.maximum(rates, rates[:, None])
+    np.exp(np.maximum(links, -30, out=links), out=links)
     np.fill_diagonal(links, 0.01)
     return links, width
 
