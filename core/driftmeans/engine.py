@@ -40,19 +40,20 @@ def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, R
     ids, totals, centers = outcome.values["id"], outcome.values["total"], _centers(outcome.values["center"])
     clusters = sorted(map(Cluster, ids.tolist(), outcome.sizes.tolist(), totals.tolist(), centers), key=_id)
     labels = _with_blanks(batch, ids[step.labels], -1)
-    marks = None if step.scores is None else _with_blanks(batch, step.scores, np.inf)
+    marks = None if step.scores is None else _with_blanks(batch, step.scores, algorithm.surest_score)
     return change, Result(seq, tick.time, tick.late, labels, clusters, outcome.events, marks)
 
 
 def predict(state: State, batch: Batch) -> Prediction:
     """Label points as if each, alone, had come with the last batch."""
     size, space = len(batch.points), _space(state, batch)
-    labels, scores = np.full(size, -1, np.int64), np.full(size, algorithm_for(state.config).surest_score)
+    surest = algorithm_for(state.config).surest_score
+    labels, scores = np.full(size, -1, np.int64), np.full(size, surest)
     context = _context(state, space, batch, state.position.time or 0.0, 0.0)
     if size and len(state.clusters):
         rows, scores = algorithm_for(state.config, space.variant).predict(state.config, context)
         labels = np.where(rows >= 0, state.clusters["id"][rows], -1)
-    return Prediction(_with_blanks(batch, labels, -1), _with_blanks(batch, scores, np.inf))
+    return Prediction(_with_blanks(batch, labels, -1), _with_blanks(batch, scores, surest))
 
 
 def is_quick(state: State, batch: Batch) -> bool:

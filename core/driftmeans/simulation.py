@@ -50,19 +50,20 @@ def _simulate(
     center_variance: Variance,
     seed: _Count,
 ) -> list[tuple[Floats, Ints]]:
-    random, centers, stream = np.random.default_rng(seed), np.empty((0, dimensions)), list[tuple[Floats, Ints]]()
+    random, stream = np.random.default_rng(seed), list[tuple[Floats, Ints]]()
+    centers, ids, born = np.empty((0, dimensions)), np.empty(0, np.int64), 0
     for _ in range(steps):
+        weights = np.zeros(len(ids))
+        for age, (_, past) in enumerate(stream[max(len(stream) - window, 0) :][::-1], 1):
+            weights += np.bincount(np.searchsorted(ids, past), minlength=len(ids)) * fading(np.array(age * 1.0), decay)
+        centers, ids, weights = centers[weights > 0], ids[weights > 0], weights[weights > 0]
         centers += random.normal(0, step_variance**0.5, centers.shape)
-        weights, labels = np.zeros(len(centers)), np.empty(size, np.int64)
-        for age, (_, past) in enumerate(stream[::-1][:window], 1):
-            weights += np.bincount(past, minlength=len(centers)) * fading(np.array(float(age)), decay)
+        labels = np.empty(size, np.int64)
         for i in range(size):  # equation 4.4
             labels[i] = np.searchsorted(weights.cumsum(), random.random() * (weights.sum() + alpha), "right")
             if labels[i] == len(weights):
-                weights, centers = (
-                    np.r_[weights, 0],
-                    np.r_[centers, random.normal(0, center_variance**0.5, (1, dimensions))],
-                )
+                centers = np.r_[centers, random.normal(0, center_variance**0.5, (1, dimensions))]
+                weights, ids, born = np.r_[weights, 0], np.r_[ids, born], born + 1
             weights[labels[i]] += 1
-        stream.append((centers[labels] + random.normal(0, point_variance**0.5, (size, dimensions)), labels))
+        stream.append((centers[labels] + random.normal(0, point_variance**0.5, (size, dimensions)), ids[labels]))
     return stream

@@ -166,6 +166,14 @@ def test_one_point_at_a_time_needs_no_setting():
     assert id_accuracy(track(stream, **TDPM), stream) > 0.9
 
 
+@pytest.mark.parametrize("gap", [0.01, 60, 1e4])
+def test_the_pace_is_learned_whatever_the_time_unit(gap):
+    tracker, random = Tracker(algorithm="tdpm", time_unit=1), np.random.default_rng(0)
+    points = 20 * random.integers(3, size=(400, 1, 1)) + random.normal(size=(400, 1, 2))
+    labels = [tracker.update(point, time=at * gap).labels[0] for at, point in enumerate(points)]
+    assert np.sort(np.bincount(labels))[-3:].sum() > 360
+
+
 def test_variances_are_learned_and_simulated():
     tracker = Tracker(**TDPM)
     for points, _ in simulate(60, 200, 3, alpha=1, window=3, point_variance=4, step_variance=0.5, center_variance=900):

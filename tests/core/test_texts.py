@@ -68,7 +68,9 @@ def test_odd_texts_each_get_a_label_and_blank_ones_minus_one(tracker):
     ]
     texts = [blanks[0], *odd, blanks[1], *odd, blanks[2]]
     result = tracker.update(texts=texts, weights=np.arange(1, 20), ids=range(19), scores=True)
-    assert (result.labels == -1).tolist() == np.isinf(result.scores).tolist() == [text in blanks for text in texts]
+    assert (result.labels == -1).tolist() == [text in blanks for text in texts]
+    assert set(result.scores[result.labels == -1]) == {1.0 if tracker.config["algorithm"] == "topics" else np.inf}
+    assert np.isfinite(result.scores[result.labels >= 0]).all()
     assert result.labels[1:9].tolist() == result.labels[10:18].tolist()
     assert sum(cluster.total for cluster in result.clusters) == sum(range(1, 20)) - 1 - 10 - 19
     for cluster in Tracker.from_bytes(tracker.to_bytes()).clusters:

@@ -1,10 +1,12 @@
 """The configs of `tdpm` and `topics`."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
 from driftmeans.config import Config, Whole
+from driftmeans.errors import InputError
 
 Alpha = Annotated[float, Field(ge=1e-30, le=1e30, description="The weight of starting a cluster, in points.")]
 Window = Annotated[int, Field(ge=0, le=10**9, description="W: the steps for which a point counts."), Whole]
@@ -45,6 +47,13 @@ class TDPMConfig(BayesianConfig):
     point_variance: Variance | None = Field(default=None, description="Of a point about its centre, per dimension.")
     step_variance: Variance | None = Field(default=None, description="Of a centre's move in a step.")
     center_variance: Variance | None = Field(default=None, description="Of new centres about the stream's middle.")
+
+    @classmethod
+    def parse(cls, keys: Mapping[str, Any]) -> Self:
+        config = super().parse(keys)
+        if config.survival and config.decay:
+            raise InputError("config key 'decay' cannot go with 'survival', whose prior does not fade: drop one")
+        return config
 
 
 class TopicsConfig(BayesianConfig):

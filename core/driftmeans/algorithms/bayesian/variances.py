@@ -31,6 +31,10 @@ class Beliefs(NamedTuple):
     points: float = 0.0
     size: float = 0.0
     """Of a usual batch."""
+    gap: float = 1.0
+    """The usual steps between batches."""
+    pause: float = 1.0
+    """Those before the last one."""
     first: float = 0.0
     """How many of the points that are kept for finding the scale there are."""
 
@@ -54,7 +58,8 @@ def variances_of(config: TDPMConfig, learned: Arrays) -> Variances:
 
 def paced(config: TDPMConfig, learned: Arrays) -> TDPMConfig:
     """With `window` and `decay` filled in. By default an epoch is a step, or as many as bring 60 points."""
-    steps = 60 / min(max(_beliefs(learned).size, 1), 60)
+    beliefs = _beliefs(learned)
+    steps = float(np.clip(beliefs.gap * 60 / np.clip(beliefs.size, 1, 60), 1, 1e15))
     window = round(10 * steps) if config.window is None else config.window
     return config.model_copy(update={"window": window, "decay": config.decay or steps / 2})
 
@@ -69,6 +74,8 @@ def before(config: TDPMConfig, context: Context) -> tuple[Arrays, Ints | None]:
     reach = float(((some - middle) ** 2).sum(axis=1).mean())
     beliefs = beliefs._replace(center=beliefs.center + share * (reach - beliefs.center))
     beliefs = beliefs._replace(size=beliefs.size + (len(points) - beliefs.size) * (0.1 if beliefs.size else 1))
+    pause = min(context.elapsed, 10 * max(beliefs.gap, beliefs.pause))  # one long pause does not set the pace
+    beliefs = beliefs._replace(gap=beliefs.gap + 0.1 * (pause - beliefs.gap), pause=context.elapsed)
     learned = {"middle": middle}
 
     if beliefs.first < _FIRST:
