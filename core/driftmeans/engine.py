@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from driftmeans import portraits
 from driftmeans.algorithms import algorithm_for
 from driftmeans.algorithms.interface import Context, Step
-from driftmeans.arrays import Array, Floats, Ints
+from driftmeans.arrays import Array
 from driftmeans.batch import Batch, make_batch
 from driftmeans.clock import advance
 from driftmeans.directions import unit_rows
 from driftmeans.errors import InputError
 from driftmeans.lifecycle import settle
-from driftmeans.results import Cluster, ClusterInfo, Prediction, Result
-from driftmeans.state import STATUSES, Change, Position, Space, State, empty_tables
+from driftmeans.results import Cluster, Prediction, Result
+from driftmeans.state import Change, Position, Space, State, empty_tables
 from driftmeans.text.model import VARIABLE, is_same
 from driftmeans.text.reading import WORDS
+from driftmeans.unions import uphold
 
 _NO_ROWS = np.empty(0, np.int64)
 
@@ -32,13 +32,18 @@ def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, R
     else:
         values = {"center": np.empty((0, 0))}
         step = Step(_NO_ROWS, _NO_ROWS, values, algorithm.expired(config, context), np.empty(0) if scores else None)
-    outcome = settle(state, step, context, tick.time)
+    outcome, revision, unions = settle(state, step, context, tick.time), None, list[Cluster]()
+    if state.marks:
+        outcome, revision, unions = uphold(state, step, context, outcome)
 
     edits = (outcome.rows, outcome.values, outcome.dormant, outcome.removed)
     position = Position(seq, tick.time, outcome.next_id, space)
-    change = Change(position, *edits, step.learned or {}, *(step.recent or (_NO_ROWS, {})))
-    ids, totals, centers = outcome.values["id"], outcome.values["total"], _centers(outcome.values["center"])
+    change = Change(position, *edits, step.learned or {}, *(step.recent or (_NO_ROWS, {})), revision)
+    ids, totals = outcome.values["id"], outcome.values["total"]
+    centers = np.asarray(outcome.values["center"], np.float64)
     clusters = sorted(map(Cluster, ids.tolist(), outcome.sizes.tolist(), totals.tolist(), centers), key=_id)
+    if unions:
+        clusters = list({cluster.id: cluster for cluster in (*clusters, *unions)}.values())
     labels = _with_blanks(batch, ids[step.labels], -1)
     marks = None if step.scores is None else _with_blanks(batch, step.scores, algorithm.surest_score)
     return change, Result(seq, tick.time, tick.late, labels, clusters, outcome.events, marks)
@@ -62,17 +67,6 @@ def is_quick(state: State, batch: Batch) -> bool:
     pairs = (size + 1) * (len(state.clusters) + size)  # at worst, every point founds a cluster
     work: float = pairs * (max(dimensions, space.dimensions) + 16)
     return work * algorithm_for(state.config, space.variant).effort(state.config) < 1e6
-
-
-def describe(state: State, rows: Ints | None = None) -> list[ClusterInfo]:
-    """Some rows of the table, or all, by id."""
-    table = state.clusters
-    rows = np.arange(len(table)) if rows is None else rows
-    rows = rows[np.argsort(table["id"][rows])]
-    statuses = [STATUSES[code] for code in table["status"][rows].tolist()]
-    ids, totals, firsts, lasts = (table[name][rows].tolist() for name in ("id", "total", "first_seen", "last_seen"))
-    readable = portraits.exemplars(table, rows), portraits.keywords(table, rows)
-    return list(map(ClusterInfo, ids, statuses, _centers(table["center"][rows]), totals, firsts, lasts, *readable))
 
 
 def explain(state: State) -> dict[str, Any]:
@@ -123,10 +117,6 @@ def _with_blanks(batch: Batch, values: Array, blank: float) -> Array:
     filled = np.full(len(batch.texts), blank, values.dtype)
     filled[batch.reading.rows] = values
     return filled
-
-
-def _centers(centers: Array) -> Floats:
-    return np.asarray(centers, np.float64)
 
 
 def _id(cluster: Cluster) -> int:

@@ -11,6 +11,10 @@ class FormatError(InputError):
     """Stored bytes are damaged, or come from a newer version."""
 
 
+class NoSuchCluster(InputError):
+    """An id names no live cluster."""
+
+
 class ClusterLimitError(InputError):
     """One batch needs more clusters than a stream may hold."""
 

@@ -35,9 +35,13 @@ def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
 
     rows = step.rows.copy()
     rows[new] = np.arange(known, known + len(new))
-    ids = np.empty(len(rows), np.int64)
+    ids = np.full(len(rows), -1)
     ids[old] = table["id"][rows[old]]
-    ids[new] = np.arange(state.position.next_id, state.position.next_id + len(new))
+    for child, parent in step.splits:
+        if ids[parent] in state.marks.unions:  # what a user has joined stays joined
+            ids[child] = ids[parent]
+    founded = new[ids[new] < 0]
+    ids[founded] = np.arange(state.position.next_id, state.position.next_id + len(founded))
     totals, first_seen, before = weights, np.full(len(rows), time), np.full(len(rows), TENTATIVE, np.uint8)
     totals[old] += table["total"][rows[old]]
     first_seen[old] = table["first_seen"][rows[old]]
@@ -86,7 +90,7 @@ def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
         "first_seen": first_seen,
         "last_seen": np.full(len(rows), time),
     }
-    return Outcome(rows, values, sizes, dormant, dead, events, state.position.next_id + len(new))
+    return Outcome(rows, values, sizes, dormant, dead, events, state.position.next_id + len(founded))
 
 
 def _sorted(ids: Ints) -> list[int]:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from driftmeans.arrays import Floats, Ints
 
-EventType = Literal["born", "dormant", "revived", "died", "merged", "split"]
+EventType = Literal["born", "dormant", "revived", "died", "merged", "split", "renamed"]
 Status = Literal["tentative", "active", "dormant"]
 
 
@@ -39,21 +39,23 @@ class ClusterInfo:
     last_seen: float
     exemplars: list[Exemplar]
     keywords: list[str]
+    name: str | None
 
 
 @dataclass(slots=True, frozen=True)
 class Event:
-    """A turn in a cluster's life. `into` comes with `merged`, and `parent` with `split`."""
+    """A turn in a cluster's life. `into` comes with `merged`, `parent` with `split`, and `name` with `renamed`."""
 
     type: EventType
     cluster: int
     into: int | None = None
     parent: int | None = None
+    name: str | None = None
 
 
 @dataclass(slots=True, eq=False)
 class Result:
-    """A clustered batch.
+    """A clustered batch; or an edit, which has only events.
 
     `labels` has a cluster id for each point, in input order, or -1 for a blank text. `clusters` is by id.
     `late` marks a batch from before the stream's clock. `scores` is None unless it was asked for.

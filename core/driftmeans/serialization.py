@@ -6,12 +6,14 @@ from pydantic import TypeAdapter, ValidationError
 from driftmeans import portraits
 from driftmeans.algorithms import algorithm_for, parse_config
 from driftmeans.arrays import Arrays, Layout
+from driftmeans.edits import is_name
 from driftmeans.errors import FormatError
+from driftmeans.marks import Marks, Revision
 from driftmeans.packing import pack, unpack
-from driftmeans.state import STATUSES, Change, Position, Space, State, cluster_layout
+from driftmeans.state import ACTIVE, DORMANT, STATUSES, Change, Position, Space, State, cluster_layout
 from driftmeans.table import Table
 
-_POSITION = TypeAdapter(Position)
+_POSITION, _MARKS, _REVISION = TypeAdapter(Position), TypeAdapter(Marks), TypeAdapter(Revision)
 
 
 def dump_state(state: State) -> bytes:
@@ -19,6 +21,7 @@ def dump_state(state: State) -> bytes:
         "config": state.config.as_dict(),
         "position": _as_json(state.position),
         "max_clusters": state.max_clusters,
+        "marks": _MARKS.dump_python(state.marks, mode="json"),
     }
     tables = _under("clusters", state.clusters.columns) | _under("recent", state.recent.columns)
     return pack(header, tables | _under("learned", state.learned))
@@ -30,8 +33,9 @@ def load_state(data: bytes) -> State:
     config = parse_config(header["config"])
     try:
         position = _POSITION.validate_python(header.get("position"))
+        marks = _MARKS.validate_python(header.get("marks"))
     except ValidationError:
-        raise FormatError("this state is not valid: its position is unreadable") from None
+        raise FormatError("this state is not valid: its position or its marks are unreadable") from None
     columns, learned, recent = (_within(group, arrays) for group in ("clusters", "learned", "recent"))
     dimensions, variant, _ = position.space
     _require(all(0 <= n < 2**53 for n in (position.seq, position.next_id, dimensions)), "bad position")
@@ -42,8 +46,13 @@ def load_state(data: bytes) -> State:
     _check_layout(learned, algorithm.learned(dimensions) if dimensions else {}, ())
     rows = next((column.shape[:1] or (0,) for column in recent.values()), ())
     _check_layout(recent, algorithm.recent(dimensions), rows)
-    ids = columns["id"]
-    _require(len(np.unique(ids)) == size and ((ids >= 0) & (ids < position.next_id)).all(), "bad cluster ids")
+    ids, counts = np.unique(columns["id"], return_counts=True)
+    _require(((ids >= 0) & (ids < position.next_id)).all(), "bad cluster ids")
+    _require(set(ids[counts > 1].tolist()) <= marks.unions.keys(), "repeated cluster ids")
+    _require({*marks.names, *marks.unions} <= set(ids.tolist()), "marks on missing clusters")
+    _require(all(map(is_name, marks.names.values())), "bad names")
+    for status, total, first_seen in marks.unions.values():
+        _require(status in (ACTIVE, DORMANT) and 0 < total < np.inf and np.isfinite(first_seen), "bad unions")
     _require((columns["status"] < len(STATUSES)).all(), "unknown status")
     _require(not size or (position.time is not None and columns["last_seen"].max() <= position.time), "bad times")
     for name in ("total", *algorithm.positive):
@@ -51,7 +60,7 @@ def load_state(data: bytes) -> State:
     _require(portraits.are_sound(columns), "bad exemplars or words")
     max_clusters = header.get("max_clusters", 0)
     _require(type(max_clusters) is int and 1 <= max_clusters <= 10**9, "bad cluster limit")
-    return State(config, position, Table(columns), learned, Table(recent), max_clusters)
+    return State(config, position, Table(columns), learned, Table(recent), max_clusters, marks)
 
 
 def dump_change(change: Change) -> bytes:
@@ -59,7 +68,8 @@ def dump_change(change: Change) -> bytes:
     rows["recent_rows"] = change.recent_rows
     arrays = rows | _under("clusters", change.values) | _under("learned", change.learned)
     arrays |= _under("recent", change.recent)
-    return pack({"position": _as_json(change.position)}, arrays)
+    revision = change.revision and _REVISION.dump_python(change.revision, mode="json")
+    return pack({"position": _as_json(change.position), "revision": revision}, arrays)
 
 
 def load_change(data: bytes) -> Change:
@@ -74,6 +84,7 @@ def load_change(data: bytes) -> Change:
         _within("learned", arrays),
         arrays["recent_rows"],
         _within("recent", arrays),
+        header["revision"] and _REVISION.validate_python(header["revision"]),
     )
 
 

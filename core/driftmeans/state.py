@@ -9,6 +9,7 @@ from driftmeans import portraits
 from driftmeans.algorithms import algorithm_for
 from driftmeans.arrays import Arrays, Ints, Layout
 from driftmeans.config import Config
+from driftmeans.marks import Marks, Revision
 from driftmeans.results import Status
 from driftmeans.table import Table
 
@@ -50,11 +51,12 @@ class Change(NamedTuple):
     learned: Arrays
     recent_rows: Ints
     recent: Arrays
+    revision: Revision | None = None
 
 
 @dataclass(slots=True)
 class State:
-    """A stream. Only `apply` changes it, so whatever fails before that leaves it as it was."""
+    """A stream. Only `apply` and `configure` change it, so whatever fails before that leaves it as it was."""
 
     config: Config
     position: Position
@@ -62,11 +64,18 @@ class State:
     learned: Arrays
     recent: Table
     max_clusters: int
+    marks: Marks
 
     @classmethod
     def new(cls, config: Config, max_clusters: int = MAX_CLUSTERS) -> "State":
         clusters, recent = empty_tables(config, Space())
-        return cls(config, Position(), clusters, {}, recent, max_clusters)
+        return cls(config, Position(), clusters, {}, recent, max_clusters, Marks())
+
+    def configure(self, config: Config) -> None:
+        """Take a config from `edits.reconfigured`."""
+        self.config = config
+        if not self.position.space.dimensions:
+            self.clusters, self.recent = empty_tables(config, self.position.space)
 
     def apply(self, change: Change) -> None:
         if change.position.space != self.position.space:
@@ -77,12 +86,17 @@ class State:
             self.recent.write(change.recent_rows, change.recent)
         self.clusters["status"][change.dormant] = DORMANT
         self.clusters.remove(change.removed)
+        if change.revision:
+            self.marks.apply(change.revision)
+            for old, new in change.revision.heirs.items():
+                self.clusters["id"][self.clusters["id"] == old] = new
         self.learned = self.learned | change.learned
         self.position = change.position
 
     @property
     def nbytes(self) -> int:
-        return self.clusters.nbytes + self.recent.nbytes + sum(array.nbytes for array in self.learned.values())
+        learned = sum(array.nbytes for array in self.learned.values())
+        return self.clusters.nbytes + self.recent.nbytes + learned + 64 * len(self.marks)
 
 
 def empty_tables(config: Config, space: Space) -> tuple[Table, Table]:

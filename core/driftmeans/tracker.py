@@ -1,19 +1,20 @@
 """The library's front door."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from driftmeans import engine
+from driftmeans import edits, engine
 from driftmeans.algorithms import algorithm_for, parse_config
 from driftmeans.batch import Batch, make_batch
+from driftmeans.descriptions import describe
 from driftmeans.errors import InputError, show
 from driftmeans.results import ClusterInfo, Prediction, Result
 from driftmeans.serialization import dump_state, load_state
-from driftmeans.state import MAX_CLUSTERS, State
+from driftmeans.state import MAX_CLUSTERS, Change, State
 from driftmeans.text.reading import read
 
 _Model = str | os.PathLike[str] | None
@@ -56,13 +57,27 @@ class Tracker:
         scores: also say how far out in its cluster each point lies.
         """
         batch = self._read(make_batch(points, weights, time, ids, texts))
-        change, result = engine.plan(self._state, batch, scores=scores)
-        self._state.apply(change)
-        return result
+        return self._apply(*engine.plan(self._state, batch, scores=scores))
 
     def predict(self, points: ArrayLike | None = None, *, texts: Sequence[str] | None = None) -> Prediction:
         """Label points or texts, and learn nothing. -1 marks those that would start a cluster."""
         return engine.predict(self._state, self._read(make_batch(points, texts=texts)))
+
+    def rename(self, id: int, name: str | None) -> Result:
+        """Name a cluster. None removes its name. Like each edit, it takes a `seq`, and no time."""
+        return self._apply(*edits.rename(self._state, id, name))
+
+    def delete(self, id: int) -> Result:
+        """End a cluster. Later points in its place start another."""
+        return self._apply(*edits.delete(self._state, id))
+
+    def merge(self, clusters: Iterable[int], into: int | None = None) -> Result:
+        """Make clusters one for good, however far apart they lie. By default, the first keeps its id."""
+        return self._apply(*edits.merge(self._state, clusters, into))
+
+    def configure(self, **keys: Any) -> None:
+        """Change keys of the config, such as `radius`, from the next batch on. None restores a key's default."""
+        self._state.configure(edits.reconfigured(self._state, keys))
 
     @property
     def config(self) -> dict[str, Any]:
@@ -77,7 +92,7 @@ class Tracker:
     @property
     def clusters(self) -> list[ClusterInfo]:
         """Every live cluster, by id, with its exemplars and keywords."""
-        return engine.describe(self._state)
+        return describe(self._state)
 
     def to_bytes(self) -> bytes:
         """The whole tracker, in a versioned format that holds no code."""
@@ -89,6 +104,10 @@ class Tracker:
         tracker = cls.__new__(cls)
         tracker._state, tracker._text_model = load_state(data), _as_name(text_model)
         return tracker
+
+    def _apply(self, change: Change, result: Result) -> Result:
+        self._state.apply(change)
+        return result
 
     def _read(self, batch: Batch) -> Batch:
         return read(batch, self._text_model, algorithm_for(self._state.config).embeds)

@@ -175,10 +175,13 @@ def test_the_pace_is_learned_whatever_the_time_unit(gap):
 
 
 def test_variances_are_learned_and_simulated():
-    tracker = Tracker(**TDPM)
-    for points, _ in simulate(60, 200, 3, alpha=1, window=3, point_variance=4, step_variance=0.5, center_variance=900):
-        tracker.update(points)
-    assert [tracker.learned[key] for key in ("point_variance", "step_variance")] == pytest.approx([4, 0.5], rel=0.3)
+    variances, found = {"point_variance": 4, "step_variance": 0.5, "center_variance": 900}, []
+    for seed in range(5):
+        tracker = Tracker(**TDPM)
+        for points, _ in simulate(60, 200, 3, alpha=1, window=3, seed=seed, **variances):
+            tracker.update(points)
+        found.append([tracker.learned["point_variance"], tracker.learned["step_variance"]])
+    assert np.mean(found, axis=0) == pytest.approx([4, 0.5], rel=0.2)
 
 
 def test_scores_are_probabilities():
@@ -293,6 +296,7 @@ def test_degenerate_streams_give_results_and_a_state_that_loads(seed):
     [
         (lambda: Tracker(**TOPICS).update([[1.0]]), "topics takes 'texts'"),
         (lambda: Tracker(**TOPICS, point_variance=1), "no config key 'point_variance'"),
+        (lambda: Tracker(**TDPM, survival=0.5, decay=2), "'decay' cannot go with 'survival'"),
         (lambda: hindsight([[[1.0]], [[1.0, 2.0]]]), "batch 1: points: row 0 has 2 dimensions"),
         (lambda: hindsight([["a text"]]), "batch 0: points: row 0 is 'a text'"),
         (lambda: hindsight([], algorithm="auto"), "takes 'tdpm' or 'topics'"),

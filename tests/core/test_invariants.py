@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from driftmeans import InputError, Tracker, engine
+from driftmeans import InputError, Tracker, edits, engine
 from driftmeans.algorithms import ALGORITHMS, parse_config
 from driftmeans.batch import make_batch
 from driftmeans.serialization import dump_change, dump_state, load_change
@@ -83,10 +83,25 @@ def test_ids_count_up_and_never_return(config, batches):
         assert set(fresh) <= alive <= before | set(fresh)
 
 
-def test_events_tell_a_client_every_status(config, batches):
-    tracker, known = Tracker(**config), {}
+def meddle(tracker, random):
+    """The events of a random edit, or of none."""
+    ids, choice = random.permutation([cluster.id for cluster in tracker.clusters]).tolist(), random.integers(6)
+    if len(ids) < 2 or choice > 3:
+        return []
+    if choice > 1:
+        return tracker.merge(ids[:choice]).events
+    return (tracker.rename(ids[0], "name") if choice else tracker.delete(ids[0])).events
+
+
+@pytest.mark.parametrize("is_edited", [False, True])
+def test_events_tell_a_client_every_status(config, batches, is_edited):
+    tracker, known, random = Tracker(**config), {}, np.random.default_rng(0)
     for batch in batches:
-        for event in tracker.update(**batch).events:
+        events = tracker.update(**batch).events
+        if is_edited:
+            events += meddle(tracker, random)
+            tracker = Tracker.from_bytes(tracker.to_bytes())
+        for event in (event for event in events if event.type != "renamed"):
             before = known.pop(event.cluster, None)
             allowed, after = {
                 "born": ([None], "active"),
@@ -101,7 +116,7 @@ def test_events_tell_a_client_every_status(config, batches):
             if after:
                 known[event.cluster] = after
         assert known == {c.id: c.status for c in tracker.clusters if c.status != "tentative"}
-        assert all((c.total < config["min_size"]) == (c.status == "tentative") for c in tracker.clusters)
+        assert is_edited or all((c.total < config["min_size"]) == (c.status == "tentative") for c in tracker.clusters)
 
 
 def test_a_restored_tracker_continues_exactly(config, batches):
@@ -115,11 +130,17 @@ def test_a_restored_tracker_continues_exactly(config, batches):
 
 def test_planning_changes_nothing_and_stored_changes_rebuild_the_state(config, batches):
     state, replica = State.new(parse_config(config)), State.new(parse_config(config))
-    for batch in batches:
-        change, _ = engine.plan(state, read(make_batch(**batch), None, embeds=False))
+
+    def commit(change, _):
         assert dump_state(state) == dump_state(replica)
         state.apply(change)
         replica.apply(load_change(dump_change(change)))
+
+    for at, batch in enumerate(batches):
+        commit(*engine.plan(state, read(make_batch(**batch), None, embeds=False)))
+        if at % 10 == 9 and len(ids := np.unique(state.clusters["id"])) > 1:
+            commit(*edits.rename(state, ids[1], "name"))
+            commit(*edits.merge(state, ids[:2]))
 
 
 def test_predictions_scores_and_refusals_leave_no_trace(config, batches):

@@ -79,6 +79,8 @@ class Algorithm(Generic[C]):
     """The columns of its table of recent points, which it must keep bounded."""
     explain: Callable[[C, Context], dict[str, Any]] = lambda config, context: {}
     """What it has learned, in users' terms."""
+    fixed: Callable[[C], tuple[str, ...]] = lambda config: ()
+    """The keys in which a stream that has had points cannot change to this config."""
     is_directional: bool = False
     """Whether it gets each point scaled to length 1."""
     surest_score: float = np.inf

@@ -2,12 +2,11 @@
 
 from typing import Annotated
 
-import numpy as np
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from driftmeans import engine
+from driftmeans.descriptions import describe
 from driftmeans.results import Status
-from driftmeans.state import STATUSES, State
+from driftmeans.state import State
 from driftmeans_service.api import schemas
 from driftmeans_service.api.inputs import LARGEST_NUMBER, QUICK_BYTES, Name, services
 from driftmeans_service.api.openapi import refusals
@@ -33,8 +32,7 @@ async def list_clusters(
 async def get_cluster(request: Request, name: Name, id: Annotated[int, Path(ge=0, le=LARGEST_NUMBER)]) -> Response:
     """One live cluster."""
     async with services(request).runner.read(name) as copy:
-        rows = np.flatnonzero(copy.state.clusters["id"] == id)
-        found = await run(engine.describe, copy.state, rows, is_quick=len(copy.state.clusters) <= 1000)
+        found = await run(describe, copy.state, id, is_quick=len(copy.state.clusters) <= 1000)
         if not found:
             reason = "it is no longer alive" if id < copy.state.position.next_id else "that id has not been used"
             raise Refusal(404, f"the stream {name!r} has no cluster {id}: {reason}")
@@ -42,5 +40,5 @@ async def get_cluster(request: Request, name: Name, id: Annotated[int, Path(ge=0
 
 
 def _encode(epoch: str, state: State, status: Status | None) -> bytes:
-    rows = np.flatnonzero(state.clusters["status"] == STATUSES.index(status)) if status else None
-    return json_list("clusters", map(cluster_info, engine.describe(state, rows)), epoch=epoch, seq=state.position.seq)
+    found = (cluster for cluster in describe(state) if status in (None, cluster.status))
+    return json_list("clusters", map(cluster_info, found), epoch=epoch, seq=state.position.seq)

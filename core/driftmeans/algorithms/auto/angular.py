@@ -33,4 +33,8 @@ def explain(config: AutoConfig, context: Context) -> dict[str, Any]:
     return GEOMETRIC.explain(_with_radius(config), context)
 
 
-ANGULAR = replace(GEOMETRIC, step=step, predict=predict, explain=explain, is_directional=True)
+def fixed(config: AutoConfig) -> tuple[str, ...]:
+    return ("min_similarity",) if config.min_similarity is None else ()
+
+
+ANGULAR = replace(GEOMETRIC, step=step, predict=predict, explain=explain, fixed=fixed, is_directional=True)

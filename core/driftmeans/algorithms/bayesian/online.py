@@ -21,7 +21,7 @@ MOST_PAIRS = 200_000_000
 def columns(config: BayesianConfig, dimensions: int) -> Layout:
     """`tag` names a cluster before it has an id. `count` is all its points so far."""
     own: Layout = {"center": (np.float64, (dimensions,)), "tag": (np.int64, ()), "count": (np.float64, ())}
-    return own | priors.history_columns(config.window)
+    return own | priors.history_columns()
 
 
 def expired(config: BayesianConfig, context: Context) -> Mask:

@@ -63,11 +63,9 @@ def fading(ages: Floats, decay: float) -> Floats:
     return factors
 
 
-def history_columns(window: int | None) -> Layout:
+def history_columns() -> Layout:
     """A cluster's sizes at its last sightings, and their steps, newest first."""
-    return dict.fromkeys(
-        ("sizes", "steps"), (np.float64, (_SIGHTINGS if window is None else min(window + 1, _SIGHTINGS),))
-    )
+    return dict.fromkeys(("sizes", "steps"), (np.float64, (_SIGHTINGS,)))
 
 
 def popularity(table: Table, rows: Ints, now: float, window: int, decay: float) -> Floats:

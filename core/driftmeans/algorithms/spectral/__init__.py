@@ -18,4 +18,5 @@ SPECTRAL = Algorithm(
     effort=lambda config: 1e6,  # even one point takes milliseconds
     learned=state.learned,
     explain=explain,
+    fixed=lambda config: ("kernel", "support"),
 )

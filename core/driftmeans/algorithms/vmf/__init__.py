@@ -24,5 +24,6 @@ VMF = Algorithm(
     expired=ddp.expired,
     predict=predict,
     effort=lambda config: config.restarts * (10 if config.n_clusters else 2),
+    fixed=lambda config: ("n_clusters",),
     is_directional=True,
 )

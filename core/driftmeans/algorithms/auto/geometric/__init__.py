@@ -22,4 +22,5 @@ GEOMETRIC = Algorithm(
     learned=state.learned,
     recent=state.recent,
     explain=explain,
+    fixed=lambda config: ("min_similarity",),
 )

@@ -18,5 +18,6 @@ SEMANTIC = Algorithm(
     learned=state.learned,
     recent=state.sample,
     explain=explain,
+    fixed=lambda config: ("radius", "motion"),
     is_directional=True,
 )
