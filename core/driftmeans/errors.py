@@ -11,6 +11,10 @@ class FormatError(InputError):
     """Stored bytes are damaged, or come from a newer version."""
 
 
+class NewerFormatError(FormatError):
+    """The latter: a newer version can read them."""
+
+
 class NoSuchCluster(InputError):
     """An id names no live cluster."""
 

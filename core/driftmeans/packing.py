@@ -14,7 +14,7 @@ import numpy as np
 import orjson
 
 from driftmeans.arrays import Arrays
-from driftmeans.errors import FormatError
+from driftmeans.errors import FormatError, NewerFormatError
 
 VERSION = 1
 _MAGIC = b"DMNS"
@@ -43,7 +43,7 @@ def unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:
         raise FormatError("these bytes are not a driftmeans state")
     _, version, length = _PREFIX.unpack_from(data)
     if version > VERSION:
-        raise FormatError(f"this state has format version {version}, newer than {VERSION}: upgrade driftmeans")
+        raise NewerFormatError(f"this state has format version {version}, newer than {VERSION}: upgrade driftmeans")
     body = memoryview(data)[: -_CHECKSUM.size]
     if _CHECKSUM.unpack_from(data, len(body)) != (zlib.crc32(body),):
         raise FormatError("this state is damaged or cut short: its checksum does not match")

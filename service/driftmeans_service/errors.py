@@ -21,5 +21,9 @@ class NoSuchStream(Refusal):
         super().__init__(404, f"there is no stream {name!r}: post a batch, or PUT a config, to create it")
 
 
+class LeftQueue(Exception):
+    """Another worker has dealt with a queued batch, or its stream was deleted."""
+
+
 class StartupError(Exception):
     """The service cannot start. The message tells the operator what to do."""

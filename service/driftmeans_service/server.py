@@ -1,15 +1,22 @@
-"""The processes of `driftmeans serve`: the private store, if one is needed, and the workers."""
+"""The processes of `driftmeans serve` and `driftmeans worker`."""
 
+import asyncio
+import logging.config
 import multiprocessing
 import os
 import signal
 import sys
+import tempfile
 import threading
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING
 
 import uvicorn
 
+from driftmeans_service import logs
+from driftmeans_service.addresses import is_loopback
+from driftmeans_service.errors import StartupError
 from driftmeans_service.settings import Settings
 from driftmeans_service.store.connection import check_url
 from driftmeans_service.store.embedded import EmbeddedStore
@@ -17,46 +24,113 @@ from driftmeans_service.store.embedded import EmbeddedStore
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
+log = logging.getLogger("driftmeans")
 
-def run(settings: Settings) -> None:
-    """Serve until a signal says to stop. The store stops last, after the requests in hand."""
+
+def serve(settings: Settings) -> None:
+    """Serve until a signal says to stop. The private store, if one is needed, stops after the requests in hand."""
+    with _main_process(settings) as settings:
+        _listen("api", settings, settings.port, settings.workers)
+
+
+def work(settings: Settings) -> None:
+    """Apply queued batches until a signal says to stop."""
+    if not settings.redis_url:
+        raise StartupError("a worker needs --redis-url: the Redis that `driftmeans serve` uses")
+    with _main_process(
+        settings.model_copy(update={"workers": 1, "queue_lanes": settings.queue_lanes or 4})
+    ) as settings:
+        if settings.metrics_port is None:
+            with suppress(KeyboardInterrupt):
+                asyncio.run(_work_unseen())
+        else:
+            _listen("probes", settings, settings.metrics_port, 1)
+
+
+def api() -> "FastAPI":
+    settings = _worker_process()
+    from driftmeans_service.api.app import create_app
+
+    return create_app(settings)
+
+
+def probes() -> "FastAPI":
+    settings = _worker_process()
+    from driftmeans_service.api.app import create_app
+
+    return create_app(settings, has_api=False)
+
+
+async def _work_unseen() -> None:
+    settings, stopped, loop = _worker_process(), asyncio.Event(), asyncio.get_running_loop()
+    from driftmeans_service.services import Services
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopped.set))
+    async with Services(settings).running():
+        log.info("Waiting for queued batches")
+        await stopped.wait()
+
+
+def _listen(app: str, settings: Settings, port: int, workers: int) -> None:
+    log.info("Listening on http://%s:%d", f"[{settings.host}]" if ":" in settings.host else settings.host, port)
+    if not (is_loopback(settings.host) or settings.api_key or settings.read_key):
+        log.warning("Listening beyond loopback with no key: whoever reaches it may use it. Set DRIFTMEANS_API_KEY")
+    uvicorn.run(
+        f"{__name__}:{app}",
+        factory=True,
+        host=settings.host,
+        port=port,
+        workers=workers,
+        access_log=False,
+        log_config=logs.configuration(settings),
+        timeout_graceful_shutdown=settings.shutdown_seconds,
+        timeout_worker_healthcheck=60,
+        ws_max_size=2**16,
+        ws_per_message_deflate=False,  # it would run on the event loop, once for each subscriber
+    )
+
+
+@contextmanager
+def _main_process(settings: Settings) -> Iterator[Settings]:
+    """Set up what the workers share, and put it in the environment."""
+    logging.config.dictConfig(logs.configuration(settings))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # uvicorn raises it again when it has stopped
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
         threading.Thread(target=_stop_on_hangup, daemon=True).start()
+    _allow_many_sockets()
     with ExitStack() as stack:
         url = settings.redis_url or stack.enter_context(EmbeddedStore(settings.data_dir))
         check_url(url)
-        os.environ.update(settings.model_copy(update={"redis_url": url}).as_environment())
-        uvicorn.run(
-            f"{__name__}:worker",
-            factory=True,
-            host=settings.host,
-            port=settings.port,
-            workers=settings.workers,
-            access_log=False,
-            timeout_graceful_shutdown=30,
-            timeout_worker_healthcheck=60,
-            ws_max_size=2**16,
-            ws_per_message_deflate=False,  # it would run on the event loop, once for each subscriber
-        )
+        settings = settings.model_copy(update={"redis_url": url})
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="driftmeans-", ignore_cleanup_errors=True))
+        os.environ.update(settings.as_environment(), PROMETHEUS_MULTIPROC_DIR=folder)
+        yield settings
 
 
-def worker() -> "FastAPI":
-    """Set up a worker process, and make its app."""
+def _worker_process() -> Settings:
     if parent := multiprocessing.parent_process():
         threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
     import scipy.linalg  # noqa: F401  (loads the BLAS that the kernels use, so that the limit reaches it)
     from threadpoolctl import threadpool_limits
 
-    from driftmeans_service.api.app import create_app
-
     settings = Settings.load()
+    logging.captureWarnings(True)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     threadpool_limits(max(1, cores // settings.workers))
     sys.setswitchinterval(0.0005)  # the event loop waits this long each time that a decoding thread has the GIL
-    return create_app(settings)
+    return settings
+
+
+def _allow_many_sockets() -> None:
+    """A shell's usual limit on open files is far below that on subscribers."""
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, hard if hard > 0 else 2**16), hard))
 
 
 def _stop_on_hangup() -> None:

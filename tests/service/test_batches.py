@@ -100,7 +100,7 @@ def test_the_history_holds_each_answer(stream, elsewhere):
     assert elsewhere.get("/batches", after=9).json() == {"batches": []}
     assert elsewhere.get("/batches/3").json() == answers[2]
     for seq in (0, 5):
-        assert_problem(elsewhere.get(f"/batches/{seq}"), 404, "4 batches")
+        assert_problem(elsewhere.get(f"/batches/{seq}"), 404, "its last is 4")
     assert_problem(elsewhere.get("/batches", after=-1), 422, "'after'")
 
 
@@ -110,21 +110,21 @@ def test_the_history_is_bounded_by_count_and_by_bytes(stream, tight):
     assert stream.get("/batches", after=1).json() == {"batches": answers[3:], "gap": gap}
     assert_problem(stream.get("/batches/3"), 410, "starts at 4")
     for length, kept in [(4_000, [5, 6, 7, 8, 9]), (7_000, [10]), (20_000, [11]), (1, [12]), (1, [12, 13])]:
-        tight.send([[0]], ids=["x" * length])
+        tight.send([[0]] * (length // 25), ids=["x" * 20] * (length // 25))
         assert [result["seq"] for result in stream.get("/batches").json()["batches"]] == kept
 
 
-def test_a_commit_writes_what_changed_and_the_store_stays_bounded(stream, elsewhere, valkey):
+def test_a_commit_writes_what_changed_and_the_store_stays_bounded(stream, elsewhere, store):
     centers = np.random.default_rng(0).normal(0, 10, (200, 64))
     stream.send(centers, time=0)
     stream.send(centers[:1], time=0)
-    before = valkey.client.info("stats")["total_net_input_bytes"]
+    before = store.client.info("stats")["total_net_input_bytes"]
     for center in centers[:20]:
         stream.send([center.tolist()], time=0)
-    assert (valkey.client.info("stats")["total_net_input_bytes"] - before) / 20 < centers.nbytes / 20
+    assert (store.client.info("stats")["total_net_input_bytes"] - before) / 20 < centers.nbytes / 20
     for _ in range(10):
         stream.send(centers, time=0)
-    assert sum(map(len, valkey.client.lrange(f"driftmeans:{{{stream.name}}}:changes", 0, -1))) < 3 * centers.nbytes
+    assert sum(map(len, store.client.lrange(f"driftmeans:{{{stream.name}}}:changes", 0, -1))) < 3 * centers.nbytes
     assert elsewhere.get("/clusters").json() == stream.get("/clusters").json()
 
 

@@ -61,7 +61,7 @@ def test_each_form_gives_the_same_clusters(stream, body, headers):
         ("", {}, 400, "empty"),
         ('{"points": [[1, 2]', {}, 400, "column 19"),
         (b'{"points": "\xff"}', {}, 400, "not valid JSON"),
-        ("[" * 100_000, {}, 400, "not valid JSON"),
+        ("[" * 100_000, {}, 400, "deeper than the limit of 16"),
         ("[[1, 2]]", {}, 422, '{"points"'),
         ("{}", {}, 422, "'points' is missing"),
         ('{"pionts": []}', {}, 422, "'pionts'"),

@@ -19,11 +19,11 @@ BATCHES, LABELS = [blobs(A, B, seed=seed).tolist() for seed in range(3)], ["a"] 
         ({"batches": [{"points": points} for points in BATCHES], "algorithm": "dmeans"}, None),
     ],
 )
-def test_it_answers_as_the_library_does_and_stores_nothing(server, valkey, elsewhere, body, labels):
-    keys = valkey.client.dbsize()
+def test_it_answers_as_the_library_does_and_stores_nothing(server, store, elsewhere, body, labels):
+    keys = store.client.dbsize()
     answer = server.http.post("/v1/calibrate", json=body).json()
     assert answer == asdict(calibrate(BATCHES, labels, algorithm=body.get("algorithm")))
-    assert valkey.client.dbsize() == keys
+    assert store.client.dbsize() == keys
     elsewhere.create(answer["config"])
     assert elsewhere.send(BATCHES[0])["labels"] == [0] * 30 + [1] * 30
 

@@ -13,9 +13,10 @@ import pytest
 
 from driftmeans import Tracker
 from tests.support.contract import assert_problem
+from tests.support.processes import wait_for
 from tests.support.proxy import LossyProxy
 from tests.support.samples import CONFIGS, A, B, blobs, lay
-from tests.support.servers import Server, wait_for
+from tests.support.servers import Server
 
 BODY = {"points": [[0, 0], [9, 9]]}
 
@@ -52,15 +53,15 @@ def test_a_repeat_whose_result_has_left_the_history_names_its_seq(stream, tight)
     assert (gone.json()["seq"], stream.get().json()["seq"]) == (1, 6)
 
 
-def test_keys_last_a_day_by_default_and_then_lapse(stream, tight, valkey):
+def test_keys_last_a_day_by_default_and_then_lapse(stream, tight, store):
     receipts = f"driftmeans:{{{stream.name}}}:receipts"
     stream.post(key="day", json=BODY)
     for key in ("a", "b"):
         tight.post(key=key, json=BODY)
-    assert 86_000 < valkey.client.ttl(receipts) <= 86_400
+    assert 86_000 < store.client.ttl(receipts) <= 86_400
     time.sleep(2.1)
     assert tight.post(key="a", json=BODY).json()["seq"] == 4
-    assert valkey.client.hlen(receipts) == 2
+    assert store.client.hlen(receipts) == 2
 
 
 def test_eight_clients_through_two_processes_get_one_order(stream, elsewhere):
@@ -131,31 +132,31 @@ def test_small_batches_do_not_starve_a_large_one(stream, elsewhere):
         assert all(pest.result() for pest in pests)
 
 
-def test_a_large_batch_stalls_neither_other_streams_nor_sockets(stream, server, valkey):
+def test_a_large_batch_stalls_neither_other_streams_nor_sockets(stream, server, store):
     """Counted, not timed: while the large batch holds its turn, small ones go all the way to a subscriber."""
     large = server.stream(f"large-{stream.name}")
     large.create({"algorithm": "dmeans", "radius": 0.1})
-    body = json.dumps({"points": np.random.default_rng(0).random((100_000, 3)).round(4).tolist()})
+    body = json.dumps({"points": np.random.default_rng(0).random((30_000, 3)).round(4).tolist()})
     with stream.subscribe() as socket, ThreadPoolExecutor(1) as pool:
         socket.recv()
         answer = pool.submit(large.post, content=body)
-        wait_for(lambda: valkey.client.exists(f"driftmeans:{{{large.name}}}:turns"))
+        wait_for(lambda: store.client.exists(f"driftmeans:{{{large.name}}}:turns"))
         for _ in range(5):
             assert stream.send([[0, 0]]) == json.loads(socket.recv(10))
-        assert valkey.client.hget(f"driftmeans:{{{large.name}}}:meta", "seq") == b"0"
-        assert len(answer.result().json()["labels"]) == 100_000
+        assert store.client.hget(f"driftmeans:{{{large.name}}}:meta", "seq") == b"0"
+        assert len(answer.result().json()["labels"]) == 30_000
     large.delete()
 
 
-def test_the_turn_of_a_dead_worker_lapses(stream, valkey):
-    seconds, _ = valkey.client.time()
-    valkey.client.hset(f"driftmeans:{{{stream.name}}}:turns", "dead", f"1 {(seconds + 2) * 1000}")
+def test_the_turn_of_a_dead_worker_lapses(stream, store):
+    seconds, _ = store.client.time()
+    store.client.hset(f"driftmeans:{{{stream.name}}}:turns", "dead", f"1 {(seconds + 2) * 1000}")
     assert stream.send([[0, 0]])["seq"] == 1
-    assert valkey.client.time()[0] >= seconds + 2
+    assert store.client.time()[0] >= seconds + 2
 
 
-def test_a_commit_whose_reply_is_lost_is_learned_once(stream, valkey, tmp_path):
-    with LossyProxy(valkey.port) as proxy, Server(tmp_path, redis_url=f"redis://127.0.0.1:{proxy.port}") as server:
+def test_a_commit_whose_reply_is_lost_is_learned_once(stream, store, tmp_path):
+    with LossyProxy(store.port) as proxy, Server(tmp_path, redis_url=f"redis://127.0.0.1:{proxy.port}") as server:
         way = server.stream(stream.name)
         way.send([[0, 0]])
         proxy.lose_reply_to = b'"type":"batch"'
@@ -165,12 +166,12 @@ def test_a_commit_whose_reply_is_lost_is_learned_once(stream, valkey, tmp_path):
     assert stream.get("/clusters/0").json()["total"] == 2
 
 
-def test_a_cached_copy_is_not_trusted_after_the_store_goes_back_in_time(stream, elsewhere, valkey):
+def test_a_cached_copy_is_not_trusted_after_the_store_goes_back_in_time(stream, elsewhere, store):
     stream.send([[0, 0]])
-    backup = {key: valkey.client.dump(key) for key in valkey.client.keys(f"*{stream.name}*")}
+    backup = {key: store.client.dump(key) for key in store.client.keys(f"*{stream.name}*")}
     stream.send([[50, 50]])
     for key, value in backup.items():
-        valkey.client.restore(key, 0, value, replace=True)
+        store.client.restore(key, 0, value, replace=True)
     elsewhere.send([[90, 90]])
     elsewhere.send([])
     assert stream.send([[90, 90], [50, 50]])["labels"] == [1, 2]

@@ -78,19 +78,19 @@ def test_a_missing_stream_is_404(elsewhere, path):
     assert_problem(elsewhere.get(path), 404, "no stream")
 
 
-def test_listing_is_paged_in_order_of_name(server, valkey):
+def test_listing_is_paged_in_order_of_name(server, store):
     names = sorted(["page", "page-1", "page.", "page0", "pageA", "page_", "pagea"])
     for name in names:
         server.stream(name).create(CONFIG)
-    leftovers = {f"page-0 {epoch}": 0 for epoch in range(5)}  # as a crash during creation leaves them
-    valkey.client.zadd("driftmeans:streams", leftovers)
+    leftovers = {f"page-0{n}": 0 for n in range(5)}  # as a crash during creation leaves them
+    store.client.zadd("driftmeans:streams", leftovers)
     pages = [server.http.get("/v1/streams", params={"limit": 2}).json()]
     while cursor := pages[-1]["cursor"]:
         pages.append(server.http.get("/v1/streams", params={"limit": 2, "cursor": cursor}).json())
     assert [[stream["name"] for stream in page["streams"]] for page in pages] == [
         names[i : i + 2] for i in (0, 2, 4, 6)
     ]
-    valkey.client.zrem("driftmeans:streams", *leftovers)
+    store.client.zrem("driftmeans:streams", *leftovers)
     for name in names:
         server.stream(name).delete()
     assert server.http.get("/v1/streams").json() == {"streams": [], "cursor": None}
@@ -102,8 +102,26 @@ def test_clusters_can_be_read(stream, elsewhere):
     clusters = elsewhere.get("/clusters").json()["clusters"]
     a, b = {"exemplars": [], "keywords": []}, {"exemplars": [{"id": "x", "text": None}], "keywords": []}
     assert clusters == [
-        {"id": 0, "status": "dormant", "center": [0.5, 0], "total": 2, "first_seen": 1, "last_seen": 1, **a},
-        {"id": 1, "status": "active", "center": [9, 9], "total": 2.5, "first_seen": 1, "last_seen": 2, **b},
+        {
+            "id": 0,
+            "name": None,
+            "status": "dormant",
+            "center": [0.5, 0],
+            "total": 2,
+            "first_seen": 1,
+            "last_seen": 1,
+            **a,
+        },
+        {
+            "id": 1,
+            "name": None,
+            "status": "active",
+            "center": [9, 9],
+            "total": 2.5,
+            "first_seen": 1,
+            "last_seen": 2,
+            **b,
+        },
     ]
     assert elsewhere.get("/clusters/1").json() == clusters[1]
     assert elsewhere.get("/clusters", status="dormant").json()["clusters"] == clusters[:1]

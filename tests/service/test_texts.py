@@ -36,8 +36,8 @@ def test_bad_texts_are_refused_and_create_nothing(tight):
     assert tight.get().status_code == 404
 
 
-def test_a_missing_model_stops_only_what_needs_it(valkey, name, tmp_path):
-    with Server(tmp_path, redis_url=valkey.url, text_model=tmp_path) as server:
+def test_a_missing_model_stops_only_what_needs_it(store, name, tmp_path):
+    with Server(tmp_path, redis_url=store.url, text_model=tmp_path) as server:
         answer = server.stream(name).post(json={"texts": ["a"]})
         assert (answer.status_code, "has no onnx/model.onnx" in answer.json()["detail"]) == (503, True)
         assert server.stream(name).send([[1, 2]])["seq"] == 1

@@ -2,13 +2,17 @@
 
 import json
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
+from tests.support.processes import wait_for
 from tests.support.samples import CONFIGS, meeting
-from tests.support.servers import Server, wait_for
+from tests.support.servers import Server
+
+MEGABYTE = {"points": [[0]] * 1024, "ids": ["x" * 1024] * 1024}
 
 
 def hear(socket, count):
@@ -88,7 +92,7 @@ def test_results_deleted_before_they_were_sent_are_announced(stream):
     with stream.subscribe(max_queue=1) as socket:
         socket.recv()
         for _ in range(30):
-            epoch = stream.send([[0]], ids=["x" * 2**20])["epoch"]
+            epoch = stream.send(**MEGABYTE)["epoch"]
         stream.delete()
         heard = list(iter(lambda: json.loads(socket.recv(10)), {"type": "deleted"}))
     assert [result["seq"] for result in heard[:-1]] == list(range(1, len(heard)))
@@ -98,7 +102,7 @@ def test_results_deleted_before_they_were_sent_are_announced(stream):
 def test_a_whole_life_of_the_stream_that_a_slow_reader_missed_is_announced(stream):
     with stream.subscribe(max_queue=1) as socket:
         for _ in range(30):
-            stream.send([[0]], ids=["x" * 2**20])
+            stream.send(**MEGABYTE)
         answers = []
         for _ in range(2):
             stream.delete()
@@ -112,7 +116,7 @@ def test_a_reader_that_stops_is_closed_and_can_resume(stream, tight):
     with tight.subscribe(max_queue=1) as socket:
         socket.recv()
         for _ in range(30):
-            stream.send([[0]], ids=["x" * 2**20])
+            stream.send(**MEGABYTE)
         time.sleep(1)
         seqs, code = hear_until_closed(socket)
     assert code == 4008
@@ -121,27 +125,27 @@ def test_a_reader_that_stops_is_closed_and_can_resume(stream, tight):
     assert seqs == list(range(1, 31))
 
 
-def test_a_reader_that_lags_by_many_results_is_closed(stream, valkey, tmp_path):
-    server = Server(tmp_path, redis_url=valkey.url, subscriber_lag=10, subscriber_seconds=100)
+def test_a_reader_that_lags_by_many_results_is_closed(stream, store, tmp_path):
+    server = Server(tmp_path, redis_url=store.url, subscriber_lag=10, subscriber_seconds=100)
     with server, server.stream(stream.name).subscribe(max_queue=1) as socket:
         socket.recv()
         for _ in range(40):
-            stream.send([[0]], ids=["x" * 2**20])
+            stream.send(**MEGABYTE)
         seqs, code = hear_until_closed(socket)
     assert (seqs, code) == (list(range(1, len(seqs) + 1)), 4008)
 
 
-def test_nothing_is_missed_when_wake_ups_are_lost(stream, valkey):
+def test_nothing_is_missed_when_wake_ups_are_lost(stream, store):
     with stream.subscribe() as socket:
         socket.recv()
-        wait_for(lambda: valkey.client.client_kill_filter(_type="pubsub"))
+        wait_for(lambda: store.client.client_kill_filter(_type="pubsub"))
         answer = stream.send([[0]])
         assert hear(socket, 1) == [answer]
 
 
-def test_subscribers_share_one_subscription_and_leave_none(stream, valkey):
+def test_subscribers_share_one_subscription_and_leave_none(stream, store):
     def subscriptions():
-        return valkey.client.pubsub_numsub(f"driftmeans:{{{stream.name}}}:wake")[0][1]
+        return store.client.pubsub_shardnumsub(f"driftmeans:{{{stream.name}}}:wake")[0][1]
 
     with ExitStack() as stack:
         sockets = [stack.enter_context(stream.subscribe("after=0")) for _ in range(30)]
@@ -156,3 +160,17 @@ def test_a_bad_query_is_refused_before_the_upgrade(stream):
         pass
     assert refusal.value.response.status_code == 422
     assert "'after'" in json.loads(refusal.value.response.body)["detail"]
+
+
+def test_a_crowd_of_subscribers_needs_no_more_connections(store, name, tmp_path):
+    url = f"{store.url}?client_name={name}"
+    with Server(tmp_path, redis_url=url) as server, ThreadPoolExecutor(60) as pool:
+        stream = server.stream(name)
+        answers = [stream.send([[0]]) for _ in range(60)]
+
+        def hear(after):
+            with stream.subscribe(f"after={after}") as socket:
+                return [json.loads(socket.recv(10)) for _ in range(after, 61)][1:] == answers[after:]
+
+        assert all(pool.map(hear, range(60)))
+        assert 0 < sum(client["name"] == name for client in store.client.client_list()) <= 7

@@ -1,18 +1,20 @@
 import asyncio
 
-from driftmeans_service.store.connection import connect
+from driftmeans_service.store.connection import Connection
 from driftmeans_service.store.wakeups import Wakeups
 
 
-def test_stopping_at_any_moment_of_connecting_leaves_no_task(valkey):
+def test_stopping_at_any_moment_of_connecting_leaves_no_task(store):
     async def start_and_stop(turns):
-        redis = connect(valkey.url)
-        async with asyncio.timeout(20), Wakeups(redis).running():
-            for _ in range(turns):
-                await asyncio.sleep(0)
-        await redis.aclose()
+        connection = Connection(store.url, 3)
+        wakeups = Wakeups(connection)
+        async with asyncio.timeout(20), wakeups.running():
+            with wakeups.watch("s"):
+                for _ in range(turns):
+                    await asyncio.sleep(0)
+        await connection.close()
         await asyncio.sleep(0.01)
         assert asyncio.all_tasks() == {asyncio.current_task()}
 
-    for turns in range(40):
+    for turns in range(80):
         asyncio.run(start_and_stop(turns))

@@ -24,7 +24,7 @@ def check_against_openapi(document, response):
             answers = methods[request.method.lower()]["responses"]
             assert str(response.status_code) in answers, response.read()
             if body := response.read():
-                kind = response.headers["content-type"]
+                kind = response.headers["content-type"].partition(";")[0]
                 schema = answers[str(response.status_code)]["content"][kind]["schema"]
                 if kind.endswith("json") and len(body) < _LONGEST:
                     validate(document, schema, response.json())

@@ -26,11 +26,14 @@ class LossyProxy:
     def _accept(self):
         with contextlib.suppress(OSError):
             while True:
-                near, far, doomed = (
-                    self._listener.accept()[0],
-                    socket.create_connection(self._target),
-                    threading.Event(),
-                )
+                near, doomed = self._listener.accept()[0], threading.Event()
+                try:
+                    far = socket.create_connection(self._target)
+                except ConnectionError:
+                    near.close()
+                    continue
+                for each in (near, far):
+                    each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self._sockets += [near, far]
                 for relay in (self._commands, self._replies):
                     threading.Thread(target=relay, args=(near, far, doomed), daemon=True).start()
@@ -42,12 +45,16 @@ class LossyProxy:
                     self.lose_reply_to = None
                     doomed.set()
                 far.sendall(data)
+        with contextlib.suppress(OSError):
+            far.shutdown(socket.SHUT_WR)
 
     def _replies(self, near, far, doomed):
         with contextlib.suppress(OSError):
             while (data := far.recv(2**16)) and not doomed.is_set():
                 near.sendall(data)
-        _cut(near)
+        for each in (near, far):
+            _cut(each)
+            each.close()
 
 
 def _cut(connection):

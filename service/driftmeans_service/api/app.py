@@ -5,30 +5,25 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from starlette.middleware.cors import CORSMiddleware
 
-from driftmeans_service.api import batches, calibration, clusters, health, openapi, problems, streams, updates
-from driftmeans_service.api.inputs import Services
-from driftmeans_service.errors import StartupError
+from driftmeans_service.api import openapi, problems
+from driftmeans_service.api.middleware.access import Access
+from driftmeans_service.api.middleware.admission import Admission
+from driftmeans_service.api.middleware.journal import Journal
+from driftmeans_service.api.routes import batches, calibration, clusters, operations, snapshots, streams, updates
+from driftmeans_service.services import Services
 from driftmeans_service.settings import Settings
-from driftmeans_service.store.connection import connect
-from driftmeans_service.store.store import Store
-from driftmeans_service.store.wakeups import Wakeups
-from driftmeans_service.streams.feed import Feed
-from driftmeans_service.streams.runner import Runner
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings, has_api: bool = True) -> FastAPI:
+    """Without the API, it has only the probes and the metrics."""
+
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        if settings.redis_url is None:
-            raise StartupError("a worker needs DRIFTMEANS_REDIS_URL")
-        redis = connect(settings.redis_url)
-        store, wakeups = Store(redis, settings.history_count, settings.history_bytes), Wakeups(redis)
-        feed = Feed(store, wakeups, settings.subscriber_lag)
-        app.state.services = Services(settings, store, Runner(store, settings), feed)
-        async with wakeups.running():
+        app.state.services = services = Services(settings)
+        async with services.running():
             yield
-        await redis.aclose()
 
     app = FastAPI(
         title="driftmeans",
@@ -38,8 +33,19 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (batches, streams, clusters, calibration, updates, health):
+    for module in (batches, streams, clusters, snapshots, calibration, updates) if has_api else ():
         app.include_router(module.router)
+    app.include_router(operations.router)
     problems.install(app)
     openapi.install(app)
+
+    # A request meets these from the last to the first.
+    app.add_middleware(Admission, settings)
+    app.add_middleware(Access, settings)
+    if settings.origins:
+        shown = ["Location", "Retry-After", "X-Request-ID", *openapi.RESULT_HEADERS]
+        app.add_middleware(
+            CORSMiddleware, settings.origins, allow_methods=["*"], allow_headers=["*"], expose_headers=shown
+        )
+    app.add_middleware(Journal)
     return app

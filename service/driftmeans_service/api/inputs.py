@@ -1,20 +1,22 @@
 """What routes take from a request."""
 
+import asyncio
+import hashlib
 from contextlib import suppress
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any
 
-from fastapi import Path, Request
+from fastapi import Header, Path, Request
 from starlette.requests import ClientDisconnect, HTTPConnection
 
+from driftmeans import InputError
 from driftmeans.clock import parse_time
 from driftmeans.errors import show
 from driftmeans_service import decoding
+from driftmeans_service.decoding.json_text import read_object
 from driftmeans_service.decoding.limits import too_large
 from driftmeans_service.errors import Refusal
-from driftmeans_service.settings import Settings
-from driftmeans_service.store.store import Store
-from driftmeans_service.streams.feed import Feed
-from driftmeans_service.streams.runner import Runner
+from driftmeans_service.services import Services
+from driftmeans_service.store.records import Claim
 from driftmeans_service.threads import run
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,127}$"
@@ -23,13 +25,9 @@ LARGEST_NUMBER = 2**53 - 1
 QUICK_BYTES = 2**15
 
 Name = Annotated[str, Path(pattern=NAME_PATTERN, description="The stream's name.", examples=["demo"])]
-
-
-class Services(NamedTuple):
-    settings: Settings
-    store: Store
-    runner: Runner
-    feed: Feed
+IdempotencyKey = Annotated[
+    str | None, Header(min_length=1, max_length=255, description="A request with this key is applied once.")
+]
 
 
 def services(connection: HTTPConnection) -> Services:
@@ -43,21 +41,29 @@ def media_type(request: Request) -> str:
 
 async def read_body(request: Request, limit: int) -> bytes:
     """The body, decompressed. Reading stops as soon as it is known to be over the limit."""
-    declared = request.headers.get("content-length", "")
+    declared, seconds = request.headers.get("content-length", ""), services(request).settings.body_seconds
     if declared.isdecimal() and int(declared) > limit:
         raise too_large(limit)
+
+    def admit(size: int) -> None:
+        if size > limit:
+            raise too_large(limit)
+        request.scope["reserve"](size)
+
     chunks, size = [], 0
     try:
-        async for chunk in request.stream():
-            chunks.append(chunk)
-            size += len(chunk)
-            if size > limit:
-                raise too_large(limit)
+        async with asyncio.timeout(seconds) as clock:
+            async for chunk in request.stream():
+                chunks.append(chunk)
+                admit(size := size + len(chunk))
+                clock.reschedule((clock.when() or 0) + len(chunk) / 2**14)  # a trickle must not hold memory for ever
     except ClientDisconnect:
         raise Refusal(400, "the connection closed before the end of the body") from None
+    except TimeoutError:
+        raise Refusal(408, f"the body came too slowly: it has {seconds:g} seconds, and one for each 16 KiB") from None
     body = await run(b"".join, chunks, is_quick=size < 2**20)
     if decoding.is_gzip(body, request.headers.get("content-encoding", "").strip().lower()):
-        return await run(decoding.gunzip, body, limit)
+        return await run(decoding.gunzip, body, admit)
     return body
 
 
@@ -65,6 +71,28 @@ async def read_json_body(request: Request, limit: int) -> bytes:
     if not decoding.is_json(media_type(request)):
         raise Refusal(415, f"Content-Type {show(media_type(request))} is not supported: send application/json")
     return await read_body(request, limit)
+
+
+async def read_fields(request: Request, example: str, *known: str) -> dict[str, Any]:
+    """A small JSON object. It must have the first of the known keys, and may have no others."""
+    fields = read_object(await read_json_body(request, QUICK_BYTES), example)
+    check_keys(fields, "the body", *known)
+    if known[0] not in fields:
+        raise InputError(f"the body needs the key {known[0]!r}, as in {example}")
+    return fields
+
+
+def check_keys(fields: dict[str, Any], place: str, *known: str) -> None:
+    if unknown := fields.keys() - known:
+        raise InputError(f"{place} has no key {show(min(unknown))} (it takes {', '.join(known)})")
+
+
+async def claim_for(request: Request, key: str | None, *content: bytes) -> Claim | None:
+    """`content` is all that must be the same in a repeat."""
+    if key is None:
+        return None
+    fingerprint = await run(_digest, *content, is_quick=sum(map(len, content)) <= QUICK_BYTES)
+    return Claim(_digest(key.encode()), fingerprint, services(request).settings.idempotency_seconds)
 
 
 def query_time(text: str | None) -> float | None:
@@ -75,3 +103,7 @@ def query_time(text: str | None) -> float | None:
     with suppress(ValueError):
         value = float(text)
     return parse_time(value)
+
+
+def _digest(*parts: bytes) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()[:32]

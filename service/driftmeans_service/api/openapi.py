@@ -3,6 +3,7 @@
 from typing import Any
 
 from fastapi import FastAPI
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from driftmeans.algorithms import ALGORITHMS, DEFAULT
@@ -20,15 +21,33 @@ then each `Result` once and in order, a `Gap` for any that it cannot, and `delet
 _REF = "#/components/schemas/{model}"
 _MEANINGS = {
     400: "The body is unreadable",
+    401: "The key is missing or wrong",
+    403: "The key may only read, or the page's origin is not allowed",
     404: "There is no such thing",
+    408: "The body came too slowly",
     409: "The stream exists with another config",
     410: "The result has left the history",
     413: "The body or the batch is too large",
     415: "The body's type or encoding is not supported",
     422: "The request is invalid",
+    429: "A queue, a worker or the list of streams is full; see Retry-After",
     503: "The service cannot work just now; see Retry-After",
 }
+_OPEN = ("/healthz", "/readyz")
+_BODIES: list[type[BaseModel]] = [schemas.Problem, *(algorithm.config for algorithm in ALGORITHMS.values())]
+BYTES = "application/octet-stream"
 BINARY = {"schema": {"type": "string", "contentMediaType": NPY}}
+SNAPSHOT = {BYTES: {"schema": {"type": "string", "contentMediaType": BYTES}}}
+RESULT_HEADERS = {
+    name: {"description": description, "schema": {"type": "string"}}
+    for name, description in {
+        "Idempotent-Replayed": "`true` if this is the result of an earlier request",
+        "Driftmeans-Epoch": "With npy: the result's `epoch`",
+        "Driftmeans-Seq": "With npy: the result's `seq`",
+        "Driftmeans-Time": "With npy: the result's `time`",
+        "Driftmeans-Late": "With npy: `true` if the batch was late",
+    }.items()
+}
 
 
 def _ref(model: type) -> dict[str, str]:
@@ -39,8 +58,14 @@ def _body(content: dict[str, Any]) -> dict[str, Any]:
     return {"requestBody": {"required": True, "description": "It may be gzipped.", "content": content}}
 
 
-BATCH_BODY = _body({"application/json": {"schema": _ref(schemas.Batch)}, NPY: BINARY})
-SAMPLE_BODY = _body({"application/json": {"schema": _ref(schemas.Sample)}})
+def json_body(model: type[BaseModel], others: dict[str, Any] | None = None) -> dict[str, Any]:
+    """For a route's `openapi_extra`."""
+    _BODIES.append(model)
+    return _body({"application/json": {"schema": _ref(model)}, **(others or {})})
+
+
+BATCH_BODY = json_body(schemas.Batch, {NPY: BINARY})
+SNAPSHOT_BODY = _body(SNAPSHOT)
 CONFIG_BODY = _body(
     {
         "application/json": {
@@ -52,28 +77,38 @@ CONFIG_BODY = _body(
 
 
 def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """For a route's `responses`."""
+    """For a route's `responses`. Those that follow from its having a key, parameters or a body are added anyway."""
     content = {PROBLEM: {"schema": _ref(schemas.Problem)}}
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
 
 
 def install(app: FastAPI) -> None:
-    """Add the schemas that the references above point to."""
+    """Add the schemas that the references above point to, and what many routes share."""
     generate = app.openapi
 
     def openapi() -> dict[str, Any]:
+        if app.openapi_schema:
+            return app.openapi_schema
         document = generate()
-        models: list[Any] = [
-            schemas.Batch,
-            schemas.Sample,
-            schemas.Problem,
-            *(algorithm.config for algorithm in ALGORITHMS.values()),
-        ]
-        _, found = models_json_schema([(model, "validation") for model in models], ref_template=_REF)
+        _, found = models_json_schema([(model, "validation") for model in _BODIES], ref_template=_REF)
         for name in ALGORITHMS.keys() - {DEFAULT}:
             schema = found["$defs"][ALGORITHMS[name].config.__name__]
             schema["required"] = ["algorithm", *schema.get("required", [])]
-        document["components"]["schemas"].update(found["$defs"])
+        generated = document["components"]["schemas"].items()
+        document["components"] = {
+            "schemas": {name: schema for name, schema in generated if "ValidationError" not in name} | found["$defs"],
+            "securitySchemes": {"key": {"type": "http", "scheme": "bearer", "description": "If the service has keys."}},
+        }
+        for path in document["paths"].keys() - _OPEN:
+            for operation in document["paths"][path].values():
+                _complete(operation)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _complete(operation: dict[str, Any]) -> None:
+    statuses = [401, 403, *([404, 422] if "parameters" in operation else [])]
+    statuses += [400, 408, 413, 415, 422, 429] if "requestBody" in operation else []
+    responses = operation["responses"] | {str(status): each for status, each in refusals(*statuses).items()}
+    operation.update(responses=dict(sorted(responses.items())), security=[{}, {"key": []}])

@@ -9,7 +9,7 @@ from fastapi.exceptions import RequestValidationError, WebSocketRequestValidatio
 from starlette.exceptions import HTTPException
 
 from driftmeans import InputError, ModelError
-from driftmeans.errors import show
+from driftmeans.errors import NoSuchCluster, show
 from driftmeans_service.errors import Refusal
 
 PROBLEM = "application/problem+json"
@@ -23,15 +23,14 @@ def install(app: FastAPI) -> None:
         RequestValidationError,
         WebSocketRequestValidationError,
         HTTPException,
-        Exception,
     ):
         app.add_exception_handler(kind, _handle)
 
 
-def _problem(refusal: Refusal) -> Response:
+def problem(refusal: Refusal) -> Response:
     status = refusal.status
     body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": refusal.detail}
-    headers = {"Retry-After": "1"} if status in (429, 503) else None
+    headers = {"Retry-After": "1"} if status in (429, 503) else {"WWW-Authenticate": "Bearer"} if status == 401 else {}
     return Response(json.dumps(body | refusal.extras), status, headers, PROBLEM)
 
 
@@ -44,16 +43,19 @@ def _describe(fault: dict[str, Any]) -> str:
 async def _handle(request: Request, error: Exception) -> Response:
     match error:
         case Refusal():
-            return _problem(error)
+            request.scope["cause"] = type(error.__cause__ or error).__name__
+            return problem(error)
+        case NoSuchCluster():
+            return problem(Refusal(404, str(error)))
         case InputError():
-            return _problem(Refusal(422, str(error)))
+            return problem(Refusal(422, str(error)))
         case ModelError():
-            return _problem(Refusal(503, str(error)))
+            return problem(Refusal(503, str(error)))
         case RequestValidationError() | WebSocketRequestValidationError():
-            return _problem(Refusal(422, "; ".join(map(_describe, error.errors()))))
+            return problem(Refusal(422, "; ".join(map(_describe, error.errors()))))
         case HTTPException():
             detail = f"there is no route {request.method} {request.scope['path'][:200]!r}: /docs lists them"
-            response = _problem(Refusal(error.status_code, detail))
+            response = problem(Refusal(error.status_code, detail))
             response.headers.update(error.headers or {})
             return response
-    return _problem(Refusal(500, "the service failed; its log has the cause"))
+    raise error

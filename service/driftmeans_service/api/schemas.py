@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from driftmeans.edits import LONGEST_NAME
 from driftmeans.results import EventType, Status
 
 
@@ -27,11 +28,36 @@ class Batch(BaseModel):
     time: float | str | None = Field(None, description="A number or an ISO 8601 date. Needs `time_unit`.")
 
 
+class Rename(BaseModel):
+    model_config = _example(name="Billing") | {"extra": "forbid"}
+
+    name: str | None = Field(max_length=LONGEST_NAME, description="Null, or a blank name, removes it.")
+
+
+class Merge(BaseModel):
+    model_config = _example(clusters=[0, 1], into=0) | {"extra": "forbid"}
+
+    clusters: list[int]
+    into: int | None = Field(None, description="The one that keeps its id. By default, the first.")
+
+
+class Keys(BaseModel):
+    """Keys of the stream's config. Null takes one back to its default."""
+
+    model_config = _example(radius=0.5) | {"extra": "allow"}
+
+
+class Ticket(BaseModel):
+    status: Literal["queued"]
+    location: str
+
+
 class Event(BaseModel):
     type: EventType
     cluster: int
     into: int | None = Field(None, description="With `merged`: the cluster that took its points.")
     parent: int | None = Field(None, description="With `split`: the cluster that it came from.")
+    name: str | None = Field(None, description="With `renamed`: the new name.")
 
 
 class BatchCluster(BaseModel):
@@ -42,7 +68,7 @@ class BatchCluster(BaseModel):
 
 
 class Result(BaseModel):
-    """A clustered batch. The answer, the history and subscribers all get this same message."""
+    """A clustered batch, or an edit, which has only events. The history and subscribers get the same message."""
 
     model_config = _example(
         type="batch",
@@ -56,9 +82,9 @@ class Result(BaseModel):
         events=[{"type": "born", "cluster": 3}],
     )
 
-    type: Literal["batch"]
+    type: Literal["batch", "edit"]
     stream: str
-    epoch: str = Field(description="Changes when the stream is deleted and made again.")
+    epoch: str = Field(description="Changes when the stream is deleted and made again, or restored.")
     seq: int = Field(description="Counts from 1, with no gaps.")
     time: float = Field(description="The stream's clock. Dates are seconds since 1970.")
     late: bool = Field(False, description="The batch's time was before the stream's clock.")
@@ -99,6 +125,7 @@ class Exemplar(BaseModel):
 class Cluster(BaseModel):
     model_config = _example(
         id=0,
+        name="Crashes",
         status="active",
         center=[0.1, 0.05],
         total=31,
@@ -109,6 +136,7 @@ class Cluster(BaseModel):
     )
 
     id: int
+    name: str | None
     status: Status
     center: list[float]
     total: float

@@ -3,13 +3,14 @@
 import gzip
 import io
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 from driftmeans import InputError
 from driftmeans.batch import Batch, make_batch
 from driftmeans.errors import show
 from driftmeans_service.decoding.json_text import read_batch
-from driftmeans_service.decoding.limits import check_shape, too_large
+from driftmeans_service.decoding.limits import check_lengths, check_shape
 from driftmeans_service.decoding.npy import NPY, is_npy, read_npy
 from driftmeans_service.errors import Refusal
 from driftmeans_service.settings import Settings
@@ -26,16 +27,14 @@ def is_gzip(body: bytes, encoding: str) -> bool:
     return "gzip" in encoding or body.startswith(b"\x1f\x8b")
 
 
-def gunzip(body: bytes, limit: int) -> bytes:
-    """Stops as soon as the output passes the limit."""
+def gunzip(body: bytes, admit: Callable[[int], None]) -> bytes:
+    """`admit` hears of the size so far, and may raise."""
     pieces, size = [], 0
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(body)) as file:
             while piece := file.read(2**20):
                 pieces.append(piece)
-                size += len(piece)
-                if size > limit:
-                    raise too_large(limit)
+                admit(size := size + len(piece))
     except (OSError, EOFError, zlib.error) as error:
         raise Refusal(400, f"the body is not valid gzip: {error}") from None
     return b"".join(pieces)
@@ -65,4 +64,6 @@ def decode_batch(body: bytes, media_type: str, time: float | None, settings: Set
         raise Refusal(413, f"texts has more rows than the limit of {settings.max_texts}: split the batch")
     batch = make_batch(fields.pop("points", None), **fields)
     check_shape(*batch.points.shape, settings=settings)
+    check_lengths("texts", batch.texts, settings.max_text_length)
+    check_lengths("ids", batch.ids, settings.max_id_length)
     return batch

@@ -18,6 +18,7 @@ from driftmeans import InputError
 from driftmeans.arrays import Array
 from driftmeans.batch import as_points
 from driftmeans.errors import show
+from driftmeans_service.decoding.json_shape import MOST_VALUES, check_json
 from driftmeans_service.decoding.limits import check_shape
 from driftmeans_service.errors import Refusal
 from driftmeans_service.settings import Settings
@@ -34,7 +35,7 @@ def read_object(body: bytes, example: str) -> dict[str, Any]:
         raise Refusal(400, f"the body is empty: send JSON such as {example}")
     try:
         value = _parse(_as_utf8(body))
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise Refusal(400, f"the body is not valid JSON: {error}") from None
     if not isinstance(value, dict):
         raise InputError(f"the body must be a JSON object such as {example}, not {show(value)}")
@@ -47,7 +48,7 @@ def read_batch(body: bytes, settings: Settings) -> dict[str, Any]:
         try:
             if fields := _read_in_pieces(_as_utf8(body), settings):
                 return fields
-        except (json.JSONDecodeError, UnicodeError, RecursionError):
+        except (json.JSONDecodeError, UnicodeError):
             pass  # only a parse of the whole can say where the fault is
     return read_object(body, '{"points": [[0.1, 0.2], [0.3, 0.4]]}')
 
@@ -58,7 +59,8 @@ def _as_utf8(body: bytes) -> bytes:
     return body.removeprefix(codecs.BOM_UTF8) if encoding.startswith("utf-8") else body.decode(encoding).encode()
 
 
-def _parse(text: bytes) -> Any:
+def _parse(text: bytes, most_values: int = MOST_VALUES) -> Any:
+    check_json(text, most_values)
     try:
         return orjson.loads(text)
     except orjson.JSONDecodeError as error:
@@ -77,7 +79,8 @@ def _read_in_pieces(body: bytes, settings: Settings) -> dict[str, Any] | None:
     start, quote = match.end(), body.find(b'"', match.end())
     stop = body.rfind(b"]", start, len(body) if quote < 0 else quote)
     marker = secrets.token_hex(8)
-    fields = _parse(b'%b"%b"%b' % (body[: start - 1], marker.encode(), body[stop + 1 :])) if stop >= 0 else None
+    rest = b'%b"%b"%b' % (body[: start - 1], marker.encode(), body[stop + 1 :])
+    fields = _parse(rest, max(MOST_VALUES, 3 * settings.max_points)) if stop >= 0 else None
     if not isinstance(fields, dict) or fields.get("points") != marker:
         return None
     arrays: list[Array] = []

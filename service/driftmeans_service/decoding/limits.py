@@ -1,5 +1,7 @@
 """The limits on one request."""
 
+from collections.abc import Sequence
+
 from driftmeans_service.errors import Refusal
 from driftmeans_service.settings import Settings
 
@@ -13,3 +15,9 @@ def check_shape(points: int, dimensions: int, *, settings: Settings) -> None:
         raise Refusal(413, f"points has more rows than the limit of {settings.max_points}: split the batch")
     if points and dimensions > settings.max_dimensions:
         raise Refusal(422, f"points has {dimensions} dimensions, over the limit of {settings.max_dimensions}")
+
+
+def check_lengths(key: str, items: Sequence[str | int] | None, limit: int) -> None:
+    for row, item in enumerate(items or ()):
+        if isinstance(item, str) and len(item) > limit:
+            raise Refusal(422, f"{key}: row {row} has {len(item)} characters, over the limit of {limit}")

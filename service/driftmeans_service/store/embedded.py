@@ -29,7 +29,7 @@ _CONFIG = {
     "loglevel": "warning",
 }
 
-log = logging.getLogger("uvicorn.error")
+log = logging.getLogger("driftmeans")
 
 
 class EmbeddedStore:

@@ -1,14 +1,21 @@
-"""The names of keys. `lua/prelude.lua` says what each holds."""
+"""The names of keys. The preludes in `lua/` say what each holds."""
 
 INDEX = "driftmeans:streams"
-"""A sorted set with a member for each stream. It lies in another cluster slot, so no script can write it."""
+"""A sorted set of the streams' names."""
 
-_PARTS = ("meta", "state", "changes", "results", "sizes", "receipts", "expiries", "turns")
+SCHEDULE = ":schedule"
+"""Takes a stream's place in the keys and the channel that all workers share. No stream can have this name."""
+
+_PARTS = ("meta", "state", "changes", "results", "sizes", "receipts", "expiries", "turns", "queue", "queued")
 
 
 def stream_keys(name: str) -> list[str]:
     """They share a hash tag, so that one script can use them all on Redis Cluster."""
     return [stream_key(name, part) for part in _PARTS]
+
+
+def schedule_keys() -> list[str]:
+    return [stream_key(SCHEDULE, part) for part in ("due", "marks", "sweeper")]
 
 
 def stream_key(name: str, part: str) -> str:
@@ -17,8 +24,3 @@ def stream_key(name: str, part: str) -> str:
 
 def channel(name: str) -> str:
     return stream_key(name, "wake")
-
-
-def index_member(name: str, epoch: str) -> str:
-    """With the epoch in it, a slow delete cannot unlist a stream that was made again. A space sorts first."""
-    return f"{name} {epoch}"

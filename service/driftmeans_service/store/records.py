@@ -1,7 +1,8 @@
 """What goes into the store, and what comes out."""
 
+import math
 import secrets
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 TOKEN_LENGTH = 16
 
@@ -9,6 +10,10 @@ TOKEN_LENGTH = 16
 def new_token() -> str:
     """Names one write, or one epoch. A stream's version is the token of its last write."""
     return secrets.token_hex(TOKEN_LENGTH // 2)
+
+
+def milliseconds(seconds: float) -> int:
+    return math.ceil(seconds * 1000)
 
 
 class Claim(NamedTuple):
@@ -27,6 +32,10 @@ class Receipt(NamedTuple):
     fingerprint: str
     result: bytes | None
 
+    @classmethod
+    def of(cls, reply: list[Any]) -> "Receipt":
+        return cls(int(reply[0]), reply[1].decode(), reply[2].decode(), reply[3])
+
 
 class Commit(NamedTuple):
     """One batch's writes. `parent` is the version that it builds on, or empty if it creates the stream."""
@@ -41,6 +50,18 @@ class Commit(NamedTuple):
     change: bytes
     result: bytes
     claim: Claim
+    queued_as: str
+    """Empty, or the token of the queued batch that this is."""
+
+
+class Queued(NamedTuple):
+    """The first batch of a queue. `tries` counts the workers that have taken it up, and not put it down."""
+
+    id: str
+    token: str
+    fingerprint: str
+    body: bytes
+    tries: int
 
 
 class Stored(NamedTuple):
@@ -52,6 +73,8 @@ class Stored(NamedTuple):
     checkpoint: bytes | None
     changes: list[bytes]
     receipt: Receipt | None
+    last_queued: str
+    """The id of the last batch in its queue, if any."""
 
 
 class Page(NamedTuple):
@@ -64,6 +87,9 @@ class Page(NamedTuple):
 
 
 class Summary(NamedTuple):
+    """`written` is the time of its last write, in seconds since 1970."""
+
     name: str
     epoch: str
     seq: int
+    written: float

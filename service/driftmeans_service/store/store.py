@@ -1,119 +1,97 @@
-"""A typed method for each thing that the service asks of Redis."""
+"""A typed method for each thing that the service asks of a stream in Redis."""
 
-import math
-from importlib.resources import files
+from contextlib import suppress
 from typing import Any
 
-from redis.asyncio import Redis
-
-from driftmeans_service.store.connection import translated_errors
-from driftmeans_service.store.keys import INDEX, channel, index_member, stream_key, stream_keys
-from driftmeans_service.store.records import TOKEN_LENGTH, Commit, Page, Receipt, Stored, Summary
-
-_SCRIPTS = ("commit", "create", "delete", "load", "results", "turn")
+from driftmeans_service.errors import LeftQueue, Unavailable
+from driftmeans_service.settings import Settings
+from driftmeans_service.store.connection import LARGE_BYTES, Connection
+from driftmeans_service.store.index import Index
+from driftmeans_service.store.keys import channel, stream_key, stream_keys
+from driftmeans_service.store.records import TOKEN_LENGTH, Commit, Page, Receipt, Stored, milliseconds
 
 
 class Store:
     """Any method may raise `Unavailable`."""
 
-    def __init__(self, redis: Redis, history_count: int, history_bytes: int) -> None:
-        self._redis: Any = redis
-        self._history = (history_count, history_bytes)
-        self._scripts = {name: redis.register_script(_source(name)) for name in _SCRIPTS}
+    def __init__(self, connection: Connection, settings: Settings) -> None:
+        self._connection = connection
+        self._history = (settings.history_count, settings.history_bytes)
+        self.index = Index(connection, settings.max_streams)
 
-    async def check(self) -> None:
-        """Make sure that the server answers, and can run our scripts."""
-        await self.results("readiness", after=0, count=0)
-
-    async def create(self, name: str, epoch: str, checkpoint: bytes) -> bool:
-        """Create a stream, whose first version is its epoch. False if there is one of that name already."""
-        await self._list(name, epoch)
-        created: bool = (await self._run("create", name, epoch, epoch, checkpoint)).decode() == epoch
-        if not created:
-            await self._unlist(name, epoch)
-        return created
-
-    async def delete(self, name: str) -> bool:
-        """False if there was no such stream."""
+    async def epoch(self, name: str) -> str:
+        """Empty if there is no such stream."""
         page = await self.results(name, after=0, count=0)
-        if page:
-            await self._run("delete", name, page.epoch, channel(name))
-            await self._unlist(name, page.epoch)
-        return page is not None
+        return page.epoch if page else ""
+
+    async def begin(self, name: str, former: str, epoch: str, seq: int, checkpoint: bytes) -> bool:
+        """Begin an epoch, which is also its first version. False unless the stream was in `former`, or in none."""
+        if not former:
+            await self.index.admit(name)
+        reply = await self._run("begin", name, former, epoch, seq, checkpoint, channel(name), size=len(checkpoint))
+        await self._settle(name)
+        return bool(reply == epoch.encode())
+
+    async def rewrite(self, name: str, parent: str, token: str, checkpoint: bytes) -> bool:
+        """Replace the state, at the same seq. False if another writer came first."""
+        return bool(await self._run("rewrite", name, parent, token, checkpoint, size=len(checkpoint)) == token.encode())
+
+    async def delete(self, name: str, idle_seconds: float = 0) -> bool:
+        """Only if it has been idle so long. False if there was no such stream."""
+        if epoch := await self.epoch(name):
+            await self._run("delete", name, epoch, milliseconds(idle_seconds), channel(name))
+        await self._settle(name)
+        return bool(epoch)
 
     async def load(self, name: str, seq: int, version: str, receipt_id: str) -> Stored | None:
         """What has happened since a cached seq and version. An empty version asks for everything."""
-        reply = await self._run("load", name, seq, version, receipt_id)
+        reply: Any = LARGE_BYTES // 2
+        while isinstance(reply, int):
+            reply = await self._run("load", name, seq, version, receipt_id, 2 * reply, size=2 * reply)
         if reply is None:
             return None
-        epoch, latest, change_bytes, checkpoint, entries, receipt = reply
-        changes = [entry[TOKEN_LENGTH:] for entry in entries]
-        return Stored(epoch.decode(), latest.decode(), int(change_bytes), checkpoint, changes, _receipt(receipt))
+        epoch, latest, change_bytes, checkpoint, entries, receipt, last = reply
+        changes, receipt = [entry[TOKEN_LENGTH:] for entry in entries], receipt and Receipt.of(receipt)
+        return Stored(
+            epoch.decode(), latest.decode(), int(change_bytes), checkpoint, changes, receipt, (last or b"").decode()
+        )
 
     async def commit(self, name: str, commit: Commit) -> bool | Receipt:
-        """True if it was applied, False if another writer came first, or the receipt of the same claim."""
-        epoch, seq, parent, token, has_turn, checkpoint, change, result, claim = commit
+        """True if it was applied, False if another writer comes first, or the receipt of the same claim."""
+        epoch, seq, parent, token, has_turn, checkpoint, change, result, claim, queued_as = commit
         if not parent:
-            await self._list(name, epoch)
+            await self.index.admit(name)
         reply = await self._run(
             "commit",
             name,
             *(epoch, seq, parent, token, int(has_turn), checkpoint, (parent or epoch).encode() + change, result),
-            *(claim.id, claim.fingerprint, math.ceil(claim.seconds * 1000), *self._history, channel(name)),
+            *(queued_as, claim.id, claim.fingerprint, milliseconds(claim.seconds), *self._history, channel(name)),
+            size=len(checkpoint) + len(change) + len(result),
         )
-        receipt = _receipt(reply) if isinstance(reply, list) else None
-        applied = reply == 1 or (receipt is not None and receipt.token == token)
-        if not parent and not applied:
-            await self._unlist(name, epoch)
-        return applied or receipt or False
+        if not parent:
+            await self._settle(name)
+        if reply == -1:
+            raise LeftQueue
+        receipt = Receipt.of(reply) if isinstance(reply, list) else None
+        return reply == 1 or (receipt is not None and receipt.token == token) or receipt or False
 
     async def take_turn(self, name: str, token: str, seconds: float, *, join: bool) -> bool:
         """Hold a place in the line of writers for some seconds more. True at the head of the line."""
-        return bool(await self._run("turn", name, token, math.ceil(seconds * 1000), int(join)))
+        return bool(await self._run("turn", name, token, milliseconds(seconds), int(join)))
 
     async def leave_turn(self, name: str, token: str) -> None:
-        with translated_errors():
-            await self._redis.hdel(stream_key(name, "turns"), token)
+        await self._connection.call(
+            stream_key(name, "meta"), lambda redis: redis.hdel(stream_key(name, "turns"), token)
+        )
 
     async def results(self, name: str, after: int, count: int, most_bytes: int = 2**50) -> Page | None:
         reply = await self._run("results", name, after, count, most_bytes)
         return Page(reply[0].decode(), int(reply[1]), int(reply[2]), reply[3]) if reply else None
 
-    async def streams(self, after: str | None, count: int) -> list[Summary]:
-        """Streams in order of name. The index may name some that a crash left unmade, and those are skipped."""
-        found: list[Summary] = []
-        start = "-" if after is None else f"({after}!"  # "!" sorts just after the space that ends a name
-        with translated_errors():
-            while len(found) < count and (members := await self._redis.zrangebylex(INDEX, start, "+", 0, count)):
-                pairs = [member.decode().split(" ") for member in members]
-                pipeline = self._redis.pipeline(transaction=False)
-                for name, _ in pairs:
-                    pipeline.hmget(stream_key(name, "meta"), "epoch", "seq")
-                for (name, epoch), (current, seq) in zip(pairs, await pipeline.execute(), strict=True):
-                    if current == epoch.encode():
-                        found.append(Summary(name, epoch, int(seq)))
-                start = f"({members[-1].decode()}"
-        return found[:count]
+    async def _settle(self, name: str) -> None:
+        """The write itself is made, so a failure here must not be taken for its own."""
+        with suppress(Unavailable):
+            await self.index.settle(name)
 
-    async def _list(self, name: str, epoch: str) -> None:
-        """A stream is listed before it is made, and unlisted after it is gone, so the index never lacks one."""
-        with translated_errors():
-            await self._redis.zadd(INDEX, {index_member(name, epoch): 0})
-
-    async def _unlist(self, name: str, epoch: str) -> None:
-        with translated_errors():
-            await self._redis.zrem(INDEX, index_member(name, epoch))
-
-    async def _run(self, script: str, name: str, *arguments: str | bytes | int) -> Any:
-        with translated_errors():
-            return await self._scripts[script](stream_keys(name), arguments)
-
-
-def _source(name: str) -> str:
-    folder = files(__package__) / "lua"
-    flags, body = (folder / f"{name}.lua").read_text().split("\n", 1)
-    return "\n".join([flags, (folder / "prelude.lua").read_text(), body])
-
-
-def _receipt(reply: list[Any] | None) -> Receipt | None:
-    return Receipt(int(reply[0]), reply[1].decode(), reply[2].decode(), reply[3]) if reply else None
+    async def _run(self, script: str, name: str, *arguments: str | bytes | int, size: int = 0) -> Any:
+        return await self._connection.run(f"stream/{script}", stream_keys(name), *arguments, size=size)

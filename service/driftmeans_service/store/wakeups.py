@@ -1,13 +1,11 @@
-"""Tells a worker's subscribers when to look at a stream again, over one connection for all of them."""
+"""Tells a worker's subscribers when to look at a stream again, over one connection to each node."""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
-from redis import RedisError
-from redis.asyncio import Redis
-
+from driftmeans_service.store.connection import FAILURES, Connection
 from driftmeans_service.store.keys import channel
 
 _POLL_SECONDS = 2
@@ -35,8 +33,8 @@ class Watch:
 
 
 class Wakeups:
-    def __init__(self, redis: Redis) -> None:
-        self._redis = redis
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
         self._watches: dict[bytes, Watch] = {}
         self._changed = asyncio.Event()
         self._is_open = False
@@ -77,33 +75,37 @@ class Wakeups:
 
     async def _stay_connected(self) -> None:
         while self._is_open:
-            pubsub: Any = self._redis.pubsub()
+            pubsub = None
             try:
-                await pubsub.connect()
+                pubsub = await self._connection.pubsub()
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(self._subscribe(pubsub))
                     tasks.create_task(self._listen(pubsub))
             except* Exception:  # whatever broke the connection, polling serves until there is a new one
                 await asyncio.sleep(0.5)
             finally:
-                with suppress(RedisError, OSError):
-                    await pubsub.aclose()
+                with suppress(*FAILURES):
+                    if pubsub:
+                        await pubsub.aclose()
 
     async def _subscribe(self, pubsub: Any) -> None:
         subscribed: set[bytes] = set()
         while self._is_open:
             self._changed.clear()
             wanted = set(self._watches)
-            if wanted - subscribed:
-                await pubsub.subscribe(*(wanted - subscribed))
-            if subscribed - wanted:
-                await pubsub.unsubscribe(*(subscribed - wanted))
+            for each in wanted - subscribed:  # one at a time, since they lie in different slots
+                await pubsub.ssubscribe(each)
+            for each in subscribed - wanted:
+                await pubsub.sunsubscribe(each)
             subscribed = wanted
             await self._changed.wait()
 
     async def _listen(self, pubsub: Any) -> None:
+        receive = getattr(pubsub, "get_sharded_message", pubsub.get_message)  # only a cluster's has the former
         while self._is_open:
-            message = await pubsub.get_message(timeout=_POLL_SECONDS)
+            message = await receive(timeout=_POLL_SECONDS) if pubsub.subscribed else None
+            if not message:
+                await asyncio.sleep(0.005 if self._watches else 0.1)
             # The answer to a subscription wakes too: results may have come before it took effect.
             if message and (watch := self._watches.get(message["channel"])):
-                watch.wake(message["data"] if message["type"] == "message" else None)
+                watch.wake(message["data"] if message["type"] == "smessage" else None)

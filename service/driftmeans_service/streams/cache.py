@@ -9,7 +9,7 @@ from driftmeans.errors import InputError
 from driftmeans.serialization import load_change, load_state
 from driftmeans.state import State
 from driftmeans_service.errors import Unavailable
-from driftmeans_service.store.records import Receipt, Stored
+from driftmeans_service.store.records import Stored
 from driftmeans_service.store.store import Store
 from driftmeans_service.threads import run
 
@@ -57,8 +57,8 @@ class Cache:
         if name in self._copies:
             self._room += self._copies.pop(name)[1]
 
-    async def refresh(self, name: str, receipt_id: str = "") -> tuple[Copy | None, Receipt | None]:
-        """The stream as it is now, if it exists, and the receipt under an id, if there is one."""
+    async def refresh(self, name: str, receipt_id: str = "") -> tuple[Copy, Stored] | tuple[None, None]:
+        """The stream as it is now, if it exists, and what else the store said, such as the receipt under an id."""
         old = self.get(name)
         seq, version = (old.state.position.seq, old.version) if old else (0, "")
         stored = await self._store.load(name, seq, version, receipt_id)
@@ -71,7 +71,7 @@ class Cache:
         except InputError as error:
             raise Unavailable(f"this worker cannot open the stream {name!r}: {error}") from error
         self.put(name, copy)
-        return copy, stored.receipt
+        return copy, stored
 
 
 def _catch_up(old: Copy | None, stored: Stored) -> Copy:

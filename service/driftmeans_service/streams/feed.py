@@ -11,6 +11,8 @@ from driftmeans_service.store.wakeups import Wakeups
 from driftmeans_service.streams.messages import encode, gap
 
 _PAGE_RESULTS, _PAGE_BYTES = 100, 2**20
+_MOST_READS = 4
+"""At once, so that a crowd of subscribers neither opens more connections nor crowds out batches."""
 _DELETED = encode({"type": "deleted"})
 
 
@@ -21,12 +23,14 @@ class TooFarBehind(Exception):
 class Feed:
     def __init__(self, store: Store, wakeups: Wakeups, most_lag: int) -> None:
         self._store, self._wakeups, self._most_lag = store, wakeups, most_lag
+        self._room = asyncio.Semaphore(_MOST_READS)
         self._reads: dict[tuple[asyncio.Event, int], asyncio.Future[Page | Unavailable | None]] = {}
 
     async def follow(self, name: str, after: int | None, epoch: str | None) -> AsyncGenerator[bytes, None]:
         """Never ends by itself. After `hello`, it waits out a store that is away."""
         with self._wakeups.watch(name) as watch:
-            start = await self._store.results(name, after=0, count=0)
+            async with self._room:
+                start = await self._store.results(name, after=0, count=0)
             present, seq = (start.epoch, start.seq) if start else (None, 0)
             yield encode({"type": "hello", "epoch": present, "seq": seq})
             cursor = seq if after is None else after
@@ -85,6 +89,7 @@ class Feed:
 
     async def _fetch(self, name: str, after: int) -> Page | Unavailable | None:
         try:
-            return await self._store.results(name, after, _PAGE_RESULTS, _PAGE_BYTES)
+            async with self._room:
+                return await self._store.results(name, after, _PAGE_RESULTS, _PAGE_BYTES)
         except Unavailable as error:
             return error

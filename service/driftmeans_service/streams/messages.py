@@ -14,8 +14,15 @@ def encode(message: object) -> bytes:
     return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def batch(name: str, epoch: str, result: Result, ids: list[str | int] | None, include: Set[Extra]) -> bytes:
-    message: dict[str, Any] = {"type": "batch", "stream": name, "epoch": epoch, "seq": result.seq, "time": result.time}
+def result(
+    kind: Literal["batch", "edit"],
+    name: str,
+    epoch: str,
+    result: Result,
+    ids: list[str | int] | None,
+    include: Set[Extra],
+) -> bytes:
+    message: dict[str, Any] = {"type": kind, "stream": name, "epoch": epoch, "seq": result.seq, "time": result.time}
     if result.late:
         message["late"] = True
     message["labels"] = result.labels
@@ -32,6 +39,7 @@ def cluster_info(cluster: ClusterInfo) -> bytes:
     return encode(
         {
             "id": cluster.id,
+            "name": cluster.name,
             "status": cluster.status,
             "center": cluster.center,
             "total": _plain(cluster.total),
@@ -56,7 +64,8 @@ def _cluster(cluster: Cluster, center: bool) -> dict[str, Any]:
 
 def _event(event: Event) -> dict[str, Any]:
     fields = {"type": event.type, "cluster": event.cluster, "into": event.into, "parent": event.parent}
-    return {key: value for key, value in fields.items() if value is not None}
+    given = {key: value for key, value in fields.items() if value is not None}
+    return given | {"name": event.name} if event.type == "renamed" else given
 
 
 def _plain(total: float) -> float:

@@ -14,6 +14,8 @@ from driftmeans_service.streams.feed import TooFarBehind
 router = APIRouter()
 
 TOO_FAR_BEHIND, TRY_AGAIN_LATER = 4008, 1013
+PROTOCOL = "driftmeans"
+"""A browser that offers a key as a subprotocol needs one in the answer, which must not be that."""
 
 
 @router.websocket("/v1/streams/{name}/updates")
@@ -23,7 +25,8 @@ async def updates(
     after: Annotated[int | None, Query(ge=0, le=LARGEST_NUMBER)] = None,
     epoch: Annotated[str | None, Query(max_length=64)] = None,
 ) -> None:
-    await socket.accept()
+    offered = socket.scope.get("subprotocols", [])
+    await socket.accept(PROTOCOL if PROTOCOL in offered else None)
     messages = services(socket).feed.follow(name, after, epoch or None)
     async with asyncio.TaskGroup() as tasks:
         sender = tasks.create_task(_send(socket, messages, services(socket).settings.subscriber_seconds))

@@ -1,17 +1,16 @@
 """Suggesting a config from sample batches."""
 
-from typing import Any
-
 from fastapi import APIRouter, Request, Response
 
 from driftmeans import Calibration, InputError, calibrate
 from driftmeans.errors import show
 from driftmeans_service.api import schemas
-from driftmeans_service.api.inputs import read_json_body, services
-from driftmeans_service.api.openapi import SAMPLE_BODY, refusals
+from driftmeans_service.api.inputs import check_keys, read_json_body, services
+from driftmeans_service.api.openapi import json_body
 from driftmeans_service.api.responses import json_response
 from driftmeans_service.decoding.json_text import read_object
 from driftmeans_service.settings import MIB
+from driftmeans_service.threads import run
 
 router = APIRouter(tags=["calibration"])
 
@@ -22,18 +21,19 @@ _LARGEST_BODY = 32 * MIB
 @router.post(
     "/v1/calibrate",
     response_model=schemas.Calibration,
-    responses=refusals(400, 413, 415, 422),
-    openapi_extra=SAMPLE_BODY,
+    openapi_extra=json_body(schemas.Sample),
 )
 async def suggest_config(request: Request) -> Response:
     """Try a few configs on sample batches, and suggest one. Nothing is stored."""
     body = await read_json_body(request, min(services(request).settings.max_body_bytes, _LARGEST_BODY))
-    return json_response(await services(request).runner.aside(_calibrate, body))
+    await services(request).warm()
+    async with services(request).aside:
+        return json_response(await run(_calibrate, body))
 
 
 def _calibrate(body: bytes) -> Calibration:
     fields = read_object(body, '{"batches": [{"points": [[0.1, 0.2]], "labels": ["a"]}]}')
-    _check_keys(fields, "the body", "batches", "labels", "algorithm")
+    check_keys(fields, "the body", "batches", "labels", "algorithm")
     batches, labels = fields.get("batches"), fields.get("labels")
     if not isinstance(batches, list):
         raise InputError(f"'batches' is {show(batches)}, but must be a list of batches")
@@ -41,14 +41,9 @@ def _calibrate(body: bytes) -> Calibration:
         raise InputError(f"'labels' is {show(labels)}, but must have a list for each of the {len(batches)} batches")
     batches = [batch if isinstance(batch, dict) else {"points": batch} for batch in batches]
     for at, batch in enumerate(batches):
-        _check_keys(batch, f"batch {at}", "points", "labels")
+        check_keys(batch, f"batch {at}", "points", "labels")
     if any(batch.get("labels") is not None for batch in batches):
         if labels is not None:
             raise InputError("'labels' is both in the batches and beside them: give it once")
         labels = [batch.get("labels") for batch in batches]
     return calibrate([batch.get("points") for batch in batches], labels, algorithm=fields.get("algorithm"))
-
-
-def _check_keys(fields: dict[str, Any], place: str, *known: str) -> None:
-    if unknown := fields.keys() - known:
-        raise InputError(f"{place} has no key {show(min(unknown))} (it takes {', '.join(known)})")

@@ -1,0 +1,20 @@
+"""What a host's name or address says about who can reach it."""
+
+from ipaddress import IPv4Address, IPv6Address, ip_address
+
+
+def is_loopback(host: str) -> bool:
+    address = _address(host)
+    return address.is_loopback if address else host == "localhost" or host.endswith(".localhost")
+
+
+def is_unforgeable(host: str) -> bool:
+    """Whether no stranger's DNS can make it point here."""
+    return is_loopback(host) or _address(host) is not None
+
+
+def _address(host: str) -> IPv4Address | IPv6Address | None:
+    try:
+        return ip_address(host)
+    except ValueError:
+        return None

@@ -1,0 +1,59 @@
+"""Gives each request an id, a log line and its place in the metrics."""
+
+import logging
+import re
+import secrets
+import time
+from http import HTTPMethod
+
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from driftmeans_service import metrics
+from driftmeans_service.api.problems import problem
+from driftmeans_service.errors import Refusal
+
+_ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
+_ROUTINE = ("/healthz", "/readyz", "/metrics")
+_STARTS = ("http.response.start", "websocket.http.response.start", "websocket.accept")
+
+log = logging.getLogger("driftmeans")
+
+
+class Journal:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            return await self._app(scope, receive, send)
+        start, status, id = time.perf_counter(), 0, Headers(scope=scope).get("x-request-id", "")
+        id = id if _ID.fullmatch(id) else secrets.token_hex(8)
+
+        async def stamp(message: Message) -> None:
+            nonlocal status
+            if message["type"] in _STARTS:
+                status = message.get("status", 101)
+                message["headers"] = [*(message.get("headers") or ()), (b"x-request-id", id.encode())]
+                _record(scope, id, status, time.perf_counter() - start)
+            await send(message)
+
+        try:
+            await self._app(scope, receive, stamp)
+        except Exception:
+            log.exception("A request broke the service", extra={"fields": {"request_id": id}})
+            if not status:
+                refusal = Refusal(500, f"the service failed; its log has the cause, under the request id {id}")
+                await problem(refusal)(scope, receive, stamp)
+
+
+def _record(scope: Scope, id: str, status: int, seconds: float) -> None:
+    """The route is its template, which names no stream."""
+    method, route = scope.get("method", "GET"), getattr(scope.get("route"), "path", "other")
+    method = method if method in HTTPMethod.__members__ else "other"
+    metrics.count_request(method, route, status, seconds)
+    fields = {"request_id": id, "method": method, "route": route, "status": status, "ms": round(1000 * seconds, 2)}
+    if status >= 500 and "cause" in scope:
+        fields["cause"] = scope["cause"]
+    level = logging.DEBUG if route in _ROUTINE else logging.WARNING if status >= 500 else logging.INFO
+    log.log(level, "Answered", extra={"fields": fields})

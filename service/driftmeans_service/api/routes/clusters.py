@@ -1,0 +1,84 @@
+"""Reading and editing a stream's live clusters."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from driftmeans import Result, edits
+from driftmeans.descriptions import describe
+from driftmeans.results import Status
+from driftmeans.state import Change, State
+from driftmeans_service.api import schemas
+from driftmeans_service.api.inputs import (
+    LARGEST_NUMBER,
+    QUICK_BYTES,
+    IdempotencyKey,
+    Name,
+    claim_for,
+    read_fields,
+    services,
+)
+from driftmeans_service.api.openapi import json_body, refusals
+from driftmeans_service.api.responses import json_list, json_response
+from driftmeans_service.streams.jobs import Editing
+from driftmeans_service.streams.messages import cluster_info
+from driftmeans_service.streams.writer import Write
+from driftmeans_service.threads import run
+
+router = APIRouter(prefix="/v1/streams/{name}/clusters", tags=["clusters"], responses=refusals(404, 503))
+
+_Id = Annotated[int, Path(ge=0, le=LARGEST_NUMBER, examples=[0])]
+
+
+@router.get("", response_model=schemas.Clusters)
+async def list_clusters(
+    request: Request, name: Name, status: Annotated[Status | None, Query(description="Only these.")] = None
+) -> Response:
+    """The live clusters, by id, with the `epoch` and `seq` from which a subscriber can follow them."""
+    async with services(request).catalog.read(name) as copy:
+        is_quick = copy.state.nbytes <= QUICK_BYTES
+        return json_response(await run(_encode, copy.epoch, copy.state, status, is_quick=is_quick))
+
+
+@router.post("/merge", response_model=schemas.Result, responses=refusals(410), openapi_extra=json_body(schemas.Merge))
+async def merge_clusters(request: Request, name: Name, idempotency_key: IdempotencyKey = None) -> Response:
+    """Make clusters one for good, however far apart they lie."""
+    fields = await read_fields(request, '{"clusters": [3, 5], "into": 3}', "clusters", "into")
+    return await _edit(request, name, idempotency_key, edits.merge, fields["clusters"], fields.get("into"))
+
+
+@router.get("/{id}", response_model=schemas.Cluster)
+async def get_cluster(request: Request, name: Name, id: _Id) -> Response:
+    """One live cluster."""
+    async with services(request).catalog.read(name) as copy:
+        state = copy.state
+        found = await run(describe, state, edits.live_id(state, id), is_quick=len(state.clusters) <= 1000)
+        return json_response(cluster_info(found[0]))
+
+
+@router.patch("/{id}", response_model=schemas.Result, responses=refusals(410), openapi_extra=json_body(schemas.Rename))
+async def rename_cluster(request: Request, name: Name, id: _Id, idempotency_key: IdempotencyKey = None) -> Response:
+    """Name a cluster."""
+    fields = await read_fields(request, '{"name": "Billing"}', "name")
+    return await _edit(request, name, idempotency_key, edits.rename, id, fields["name"])
+
+
+@router.delete("/{id}", response_model=schemas.Result, responses=refusals(410))
+async def delete_cluster(request: Request, name: Name, id: _Id, idempotency_key: IdempotencyKey = None) -> Response:
+    """End a cluster. Later points in its place start another."""
+    return await _edit(request, name, idempotency_key, edits.delete, id)
+
+
+async def _edit(
+    request: Request, name: str, key: str | None, edit: Callable[..., tuple[Change, Result]], *arguments: object
+) -> Response:
+    claim = await claim_for(request, key, ascii((edit.__name__, arguments)).encode())
+    job = Editing(lambda state: edit(state, *arguments))
+    result, replayed = await services(request).writer.submit(name, Write(job, claim))
+    return json_response(result, headers={"Idempotent-Replayed": "true"} if replayed else None)
+
+
+def _encode(epoch: str, state: State, status: Status | None) -> bytes:
+    found = (cluster for cluster in describe(state) if status in (None, cluster.status))
+    return json_list("clusters", map(cluster_info, found), epoch=epoch, seq=state.position.seq)

@@ -1,0 +1,49 @@
+"""Log lines: JSON, or plain text on a terminal. They hold no key, no stream's name and nothing from a body."""
+
+import logging
+import sys
+import traceback
+from datetime import UTC, datetime
+from typing import Any
+
+import orjson
+
+from driftmeans_service.settings import Settings
+
+
+class Formatter(logging.Formatter):
+    """A record's `fields` are added to its line."""
+
+    def __init__(self, is_json: bool) -> None:
+        super().__init__()
+        self._is_json = is_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        time, fields = datetime.fromtimestamp(record.created, UTC), getattr(record, "fields", {})
+        if record.exc_info and (error := record.exc_info[1]):
+            fields = {**fields, "traceback": _without_messages(error)}
+        if self._is_json:
+            line = {"time": time, "level": record.levelname.lower(), "message": record.getMessage()}
+            return orjson.dumps({**line, "pid": record.process, **fields}).decode()
+        pairs = "".join(f" {key}={value}" for key, value in fields.items())
+        return f"{time.astimezone():%H:%M:%S} {record.levelname:<7} {record.getMessage()}{pairs}"
+
+
+def configuration(settings: Settings) -> dict[str, Any]:
+    """For `logging.config.dictConfig`. Below the level of warnings, libraries would log addresses and paths."""
+    is_json = settings.log_format == "json" if settings.log_format else not sys.stderr.isatty()
+    return {
+        "version": 1,
+        "disable_existing_loggers": False,
+        "formatters": {"lines": {"()": f"{__name__}.Formatter", "is_json": is_json}},
+        "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "lines"}},
+        "root": {"level": "WARNING", "handlers": ["stderr"]},
+        "loggers": {"driftmeans": {"level": settings.log_level.upper()}},
+    }
+
+
+def _without_messages(error: BaseException) -> str:
+    """An exception's message may quote a user's data."""
+    causes = error.exceptions if isinstance(error, BaseExceptionGroup) else filter(None, [error.__cause__])
+    frames = "".join(traceback.format_tb(error.__traceback__))
+    return "".join(map(_without_messages, causes)) + f"Traceback:\n{frames}{type(error).__name__}\n"

@@ -1,0 +1,67 @@
+"""The parts of one worker process, put together."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from driftmeans.warmup import warm_up
+from driftmeans_service.errors import StartupError
+from driftmeans_service.settings import Settings
+from driftmeans_service.store.connection import Connection
+from driftmeans_service.store.queues import Queues
+from driftmeans_service.store.schedule import Schedule
+from driftmeans_service.store.store import Store
+from driftmeans_service.store.wakeups import Wakeups
+from driftmeans_service.streams.cache import Cache
+from driftmeans_service.streams.catalog import Catalog
+from driftmeans_service.streams.drainer import Drainer
+from driftmeans_service.streams.expiry import expire_idle_streams
+from driftmeans_service.streams.feed import Feed
+from driftmeans_service.streams.writer import Writer
+from driftmeans_service.threads import run
+
+
+class Services:
+    def __init__(self, settings: Settings) -> None:
+        if settings.redis_url is None:
+            raise StartupError("a worker needs DRIFTMEANS_REDIS_URL")
+        self.settings = settings
+        self._connection = connection = Connection(settings.redis_url, settings.redis_seconds)
+        self._wakeups = Wakeups(connection)
+        self.store, self.queues = Store(connection, settings), Queues(connection, settings)
+        self.schedule = Schedule(connection)
+        cache = Cache(self.store, settings.cache_bytes)
+        self.catalog = Catalog(self.store, cache, settings)
+        self.writer = Writer(self.store, self.queues, self.schedule, cache, settings)
+        self.feed = Feed(self.store, self._wakeups, settings.subscriber_lag)
+        self._drainer = Drainer(self.queues, self.schedule, self.catalog, self.writer, settings)
+        self.aside = asyncio.Lock()
+        """For long work that concerns no stream: a worker does one such job at a time."""
+        self.warming = asyncio.ensure_future(run(warm_up))
+
+    async def warm(self) -> None:
+        """Wait until the kernels are compiled."""
+        await asyncio.shield(self.warming)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Do the background work. At the end, the queued batches in hand are finished."""
+        async with self._wakeups.running():
+            draining = asyncio.create_task(self._drain())
+            tasks = [draining]
+            if idle_seconds := self.settings.idle_seconds:
+                tasks.append(asyncio.create_task(expire_idle_streams(self.store, self.schedule, idle_seconds)))
+            try:
+                yield
+            finally:
+                self._drainer.stop()
+                await asyncio.wait([draining], timeout=self.settings.shutdown_seconds)
+                for task in tasks:
+                    task.cancel()
+                await asyncio.wait(tasks, timeout=self.settings.redis_seconds)
+        await self._connection.close()
+
+    async def _drain(self) -> None:
+        if self.settings.queue_lanes:
+            await self.warm()
+            await self._drainer.run(self._wakeups)

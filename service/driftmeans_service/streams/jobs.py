@@ -1,0 +1,64 @@
+"""The writes that take a seq: batches and edits."""
+
+from collections.abc import Callable, Set
+from dataclasses import dataclass
+
+import numpy as np
+
+from driftmeans import engine
+from driftmeans.batch import Batch, make_batch
+from driftmeans.packing import pack, unpack
+from driftmeans.results import Result
+from driftmeans.state import Change, State
+from driftmeans_service.errors import Refusal
+from driftmeans_service.streams import messages
+
+
+@dataclass(slots=True)
+class Clustering:
+    """A batch, and the extras that its result should have."""
+
+    batch: Batch
+    include: Set[messages.Extra]
+
+    def is_quick(self, state: State) -> bool:
+        return engine.is_quick(state, self.batch)
+
+    def plan(self, name: str, epoch: str, state: State, most_work: int) -> tuple[Change, bytes]:
+        size = len(self.batch.points)
+        for key in ("restarts", "sweeps"):
+            if (times := getattr(state.config, key, None) or 1) > 1 and size * times > most_work:
+                raise Refusal(
+                    413, f"{size} points times {times} {key} is over the limit of {most_work}: split the batch"
+                )
+        change, result = engine.plan(state, self.batch, scores="scores" in self.include)
+        return change, messages.result("batch", name, epoch, result, self.batch.ids, self.include)
+
+    def to_bytes(self) -> bytes:
+        """For the queue. Texts must not have been read."""
+        points, weights, time, ids, texts, _ = self.batch
+        arrays = ({"points": points} if texts is None else {}) | ({"weights": weights} if np.any(weights != 1) else {})
+        return pack({"time": time, "ids": ids, "texts": texts, "include": sorted(self.include)}, arrays)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Clustering":
+        header, arrays = unpack(data)
+        batch = make_batch(arrays.get("points"), arrays.get("weights"), header["time"], header["ids"], header["texts"])
+        return cls(batch, set(header["include"]))
+
+
+@dataclass(slots=True)
+class Editing:
+    """One of the functions of `driftmeans.edits`, with its arguments."""
+
+    edit: Callable[[State], tuple[Change, Result]]
+
+    def is_quick(self, state: State) -> bool:
+        return len(state.clusters) <= 100
+
+    def plan(self, name: str, epoch: str, state: State, most_work: int) -> tuple[Change, bytes]:
+        change, result = self.edit(state)
+        return change, messages.result("edit", name, epoch, result, None, set())
+
+
+Job = Clustering | Editing
