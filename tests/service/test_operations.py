@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from driftmeans_service.addresses import is_loopback
 from tests.support.contract import assert_problem
 from tests.support.processes import wait_for
-from tests.support.samples import A, B
+from tests.support.samples import A, B, blobs
 from tests.support.servers import Server
 from tests.support.stores import Store
 
@@ -98,7 +98,8 @@ def test_sigterm_finishes_the_batch_in_hand(store, name, tmp_path):
 def lone(tmp_path_factory):
     """A server, and a store with a password that no other uses."""
     folder = tmp_path_factory.mktemp("lone")
-    with Store(folder, password="pa55") as store, Server(folder, redis_url=store.url, redis_seconds=1) as server:
+    store = Store(folder, "--appendfsync", "always", password="pa55")
+    with store, Server(folder, redis_url=store.url, redis_seconds=1) as server:
         yield server, store
         assert "pa55" not in server.log
 
@@ -139,7 +140,7 @@ def test_while_redis_hangs_waiting_writers_do_not_each_add_a_time_out(lone):
 def test_at_maxmemory_writes_are_refused_and_reads_and_deletion_work(lone):
     server, store = lone
     stream, new = server.stream("full"), server.stream("new")
-    first = stream.send([A, B], key="k")
+    first = stream.send(blobs(A, B), key="k")
     before = stream.get("/snapshot").content
     store.client.config_set("maxmemory", 1)
     try:

@@ -1,0 +1,59 @@
+"""What goes into the fixtures, and how Redis's keys are written down. DUMP would tie them to one server's version."""
+
+from base64 import b64decode, b64encode
+from dataclasses import astuple
+
+import numpy as np
+
+from tests.support.samples import CONFIGS, blobs, describe, embed, lay
+
+KINDS = {
+    **{name: CONFIGS[name] for name in ("auto", "dmeans", "vmf")},
+    "auto-directions": CONFIGS["auto on directions"],
+    "auto-embeddings": {},
+    "spectral": {"algorithm": "spectral", "support": 8},
+    "tdpm": {"algorithm": "tdpm", "stability": 0.5},
+    "topics": {"algorithm": "topics"},
+}
+_READS = {
+    b"string": lambda client, key: [client.get(key)],
+    b"list": lambda client, key: client.lrange(key, 0, -1),
+    b"hash": lambda client, key: [word for pair in client.hgetall(key).items() for word in pair],
+    b"zset": lambda client, key: [
+        word for member, score in client.zrange(key, 0, -1, withscores=True) for word in (b"%d" % score, member)
+    ],
+}
+_WRITES = {b"string": b"SET", b"list": b"RPUSH", b"hash": b"HSET", b"zset": b"ZADD"}
+
+
+def batch_for(kind, *centers, seed):
+    points, ids = blobs(*centers, size=12, seed=seed), [f"{center}-{n}" for center in centers for n in range(12)]
+    if kind == "topics":
+        return {"texts": describe(np.repeat(centers, 12, axis=0)), "ids": ids}
+    return {"points": embed(points) if kind == "auto-embeddings" else lay(KINDS[kind], points), "ids": ids}
+
+
+def portrait(tracker):
+    return [
+        [c.id, c.name, c.status, c.total, c.first_seen, c.last_seen, c.keywords, c.center[:4].round(6).tolist()]
+        + [list(astuple(exemplar)) for exemplar in c.exemplars]
+        for c in tracker.clusters
+    ]
+
+
+def export_keys(client):
+    """The commands that would write them all again, in base64."""
+    commands = []
+    for key in sorted(client.keys()):
+        if (kind := client.type(key)) == b"stream":
+            commands += [[b"XADD", key, id, *next(iter(fields.items()))] for id, fields in client.xrange(key)]
+        else:
+            commands.append([_WRITES[kind], key, *_READS[kind](client, key)])
+    return [[b64encode(word).decode() for word in command] for command in commands]
+
+
+def import_keys(client, commands):
+    with client.pipeline() as pipeline:
+        for command, *words in commands:
+            pipeline.execute_command(b64decode(command).decode(), *map(b64decode, words))
+        pipeline.execute()

@@ -1,0 +1,65 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from driftmeans import Tracker, packing
+from driftmeans.algorithms import ALGORITHMS
+from tests.formats.contents import KINDS, batch_for, export_keys, import_keys, portrait
+from tests.support.contract import assert_problem
+from tests.support.samples import A, B, C, D
+from tests.support.servers import Server
+from tests.support.stores import Store
+
+HERE = Path(__file__).parent
+VERSIONS = [HERE / f"v{version}" for version in range(1, packing.VERSION + 1)]
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("service")
+    with Store(folder) as store, Server(folder, redis_url=store.url) as server:
+        yield server, store.client
+
+
+def test_every_algorithm_has_a_snapshot():
+    assert {path.stem for path in VERSIONS[-1].glob("*.driftmeans")} == KINDS.keys() >= ALGORITHMS.keys()
+
+
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("v*/*.driftmeans")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_a_snapshot_opens_whole_and_goes_on(path):
+    tracker = Tracker.from_bytes(path.read_bytes())
+    assert portrait(tracker) == json.loads((path.parent / "clusters.json").read_text())[path.stem]
+    result = tracker.update(**batch_for(path.stem, A, B, C, D, seed=9))
+    assert (result.seq, result.labels[::12].tolist()) == (5, [0, 0, 2, 3])
+
+
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_a_stream_in_redis_opens_with_its_history_keys_and_queue(service, folder):
+    (server, client), held = service, json.loads((folder / "redis.json").read_text())
+    import_keys(client, held["keys"])
+    stream = server.stream("stored")
+    assert stream.send([A])["clusters"] == [{"id": 0, "size": 1, "total": 7}]
+    assert stream.get("/batches").json()["batches"][:3] == held["results"]
+    assert stream.post(key="k", content='{"points": [[0, 10]]}').json() == held["results"][1]
+    queued = server.http.get(held["location"]).json()
+    assert (queued["seq"], queued["labels"], queued["ids"]) == (4, [0, 2], ["b", "c"])
+    assert "stored" in server.http.get("/v1/streams").text
+    stream.delete()
+    assert client.keys("*stored*") == []
+
+
+@pytest.mark.parametrize("part", ["meta", "state"])
+def test_a_stream_from_a_newer_version_is_refused_and_left_untouched(service, part):
+    server, client = service
+    stream = server.stream(f"newer-{part}")
+    stream.send([A])
+    client.hset(f"driftmeans:{{{stream.name}}}:meta", mapping={"version": "0" * 16, "format": 1 + (part == "meta")})
+    if part == "state":
+        client.setrange(f"driftmeans:{{{stream.name}}}:state", 4, b"\x09")
+    before = export_keys(client)
+    for refusal in (stream.get(), stream.post(json={"points": [A]}), stream.http.patch(stream.path, json={"seed": 1})):
+        assert_problem(refusal, 503, "newer", "upgrade")
+    assert export_keys(client) == before
