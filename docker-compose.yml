@@ -1,3 +1,18 @@
+x-driftmeans: &driftmeans
+  build: .
+  volumes:
+    - models:/data
+  depends_on:
+    redis:
+      condition: service_healthy
+  stop_grace_period: 65s
+  restart: unless-stopped
+
+x-environment: &environment
+  DRIFTMEANS_REDIS_URL: redis://redis:6379
+  DRIFTMEANS_API_KEY: ${DRIFTMEANS_API_KEY:-}
+  DRIFTMEANS_READ_KEY: ${DRIFTMEANS_READ_KEY:-}
+
 services:
   redis:
     image: redis:7.4-alpine
@@ -14,20 +29,19 @@ services:
     restart: unless-stopped
 
   api:
-    build: .
+    <<: *driftmeans
     environment:
-      DRIFTMEANS_REDIS_URL: redis://redis:6379
+      <<: *environment
       DRIFTMEANS_WORKERS: ${DRIFTMEANS_WORKERS:-4}
     ports:
       - "127.0.0.1:8000:8000"
-    volumes:
-      - api-data:/data # holds the text model
-    depends_on:
-      redis:
-        condition: service_healthy
-    stop_grace_period: 40s
-    restart: unless-stopped
+
+  # For more: docker compose up --scale worker=4
+  worker:
+    <<: *driftmeans
+    command: ["driftmeans", "worker", "--metrics-port", "8000"]
+    environment: *environment
 
 volumes:
-  api-data:
+  models:
   redis-data:
