@@ -2,6 +2,7 @@
 
 from driftmeans.calibration import Calibration, Trial, calibrate
 from driftmeans.errors import InputError, ModelError
+from driftmeans.estimator import DriftMeans
 from driftmeans.results import Cluster, ClusterInfo, Event, Exemplar, Prediction, Result
 from driftmeans.retrospect.hindsight import hindsight
 from driftmeans.retrospect.paths import Hindsight, Path
@@ -12,6 +13,7 @@ __all__ = [
     "Calibration",
     "Cluster",
     "ClusterInfo",
+    "DriftMeans",
     "Event",
     "Exemplar",
     "Hindsight",

@@ -8,8 +8,8 @@ import driftmeans
 
 def test_the_public_names_are_these_and_each_is_documented():
     assert " ".join(driftmeans.__all__) == (
-        "Calibration Cluster ClusterInfo Event Exemplar Hindsight InputError ModelError Path Prediction Result Tracker "
-        "Trial calibrate hindsight simulate"
+        "Calibration Cluster ClusterInfo DriftMeans Event Exemplar Hindsight InputError ModelError Path Prediction "
+        "Result Tracker Trial calibrate hindsight simulate"
     )
     assert all(getattr(driftmeans, name).__doc__ for name in driftmeans.__all__)
     assert issubclass(driftmeans.InputError, ValueError)

@@ -1,4 +1,4 @@
-"""A loopback relay between a server under test and its store, which can lose a reply."""
+"""A loopback relay in front of a server under test, or of its store, which can lose a reply."""
 
 import contextlib
 import socket
@@ -8,7 +8,7 @@ import threading
 class LossyProxy:
     def __init__(self, target_port):
         self.lose_reply_to = None
-        """The next command that holds these bytes reaches the store, and then its connection is cut."""
+        """The next command that holds these bytes reaches its target, and then its connection is cut."""
         self._target = ("127.0.0.1", target_port)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._sockets = [self._listener]
@@ -17,6 +17,11 @@ class LossyProxy:
     def __enter__(self):
         threading.Thread(target=self._accept, daemon=True).start()
         return self
+
+    def cut(self):
+        """Every open connection."""
+        for each in self._sockets[1:]:
+            _cut(each)
 
     def __exit__(self, *_):
         for each in self._sockets:

@@ -11,7 +11,16 @@ from driftmeans_service.api import openapi, problems
 from driftmeans_service.api.middleware.access import Access
 from driftmeans_service.api.middleware.admission import Admission
 from driftmeans_service.api.middleware.journal import Journal
-from driftmeans_service.api.routes import batches, calibration, clusters, operations, snapshots, streams, updates
+from driftmeans_service.api.routes import (
+    batches,
+    calibration,
+    clusters,
+    dashboard,
+    operations,
+    snapshots,
+    streams,
+    updates,
+)
 from driftmeans_service.services import Services
 from driftmeans_service.settings import Settings
 
@@ -33,7 +42,7 @@ def create_app(settings: Settings, has_api: bool = True) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (batches, streams, clusters, snapshots, calibration, updates) if has_api else ():
+    for module in (batches, streams, clusters, snapshots, calibration, updates, dashboard) if has_api else ():
         app.include_router(module.router)
     app.include_router(operations.router)
     problems.install(app)

@@ -12,6 +12,7 @@ from driftmeans import InputError
 from driftmeans.clock import parse_time
 from driftmeans.errors import show
 from driftmeans_service import decoding
+from driftmeans_service.addresses import NAME_PATTERN
 from driftmeans_service.decoding.json_text import read_object
 from driftmeans_service.decoding.limits import too_large
 from driftmeans_service.errors import Refusal
@@ -19,7 +20,6 @@ from driftmeans_service.services import Services
 from driftmeans_service.store.records import Claim
 from driftmeans_service.threads import run
 
-NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,127}$"
 LARGEST_NUMBER = 2**53 - 1
 """The largest whole number that Lua and JavaScript hold exactly."""
 QUICK_BYTES = 2**15

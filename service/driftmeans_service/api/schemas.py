@@ -152,6 +152,21 @@ class Clusters(BaseModel):
     seq: int
 
 
+class Frame(BaseModel):
+    seq: int
+    time: float
+    points: list[list[float]] = Field(description="Up to 128, from all over the batch.")
+    labels: list[int]
+    clusters: list[int] = Field(description="The ids of up to 128 that got the most points.")
+    centers: list[list[float]]
+
+
+class Preview(BaseModel):
+    epoch: str
+    seq: int
+    frames: list[Frame]
+
+
 class StreamSummary(BaseModel):
     name: str
     epoch: str

@@ -6,7 +6,7 @@ INDEX = "driftmeans:streams"
 SCHEDULE = ":schedule"
 """Takes a stream's place in the keys and the channel that all workers share. No stream can have this name."""
 
-_PARTS = ("meta", "state", "changes", "results", "sizes", "receipts", "expiries", "turns", "queue", "queued")
+_PARTS = ("meta", "state", "changes", "results", "sizes", "receipts", "expiries", "turns", "queue", "queued", "frames")
 
 
 def stream_keys(name: str) -> list[str]:

@@ -49,6 +49,8 @@ class Commit(NamedTuple):
     """Empty, or the whole state before this change, which then replaces all earlier changes."""
     change: bytes
     result: bytes
+    frame: bytes
+    """Empty, or what the dashboard draws of it."""
     claim: Claim
     queued_as: str
     """Empty, or the token of the queued batch that this is."""

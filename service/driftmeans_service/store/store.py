@@ -10,6 +10,8 @@ from driftmeans_service.store.index import Index
 from driftmeans_service.store.keys import channel, stream_key, stream_keys
 from driftmeans_service.store.records import TOKEN_LENGTH, Commit, Page, Receipt, Stored, milliseconds
 
+_MOST_FRAMES = 300
+
 
 class Store:
     """Any method may raise `Unavailable`."""
@@ -17,6 +19,7 @@ class Store:
     def __init__(self, connection: Connection, settings: Settings) -> None:
         self._connection = connection
         self._history = (settings.history_count, settings.history_bytes)
+        self._preview_bytes = settings.preview_bytes
         self.index = Index(connection, settings.max_streams)
 
     async def epoch(self, name: str) -> str:
@@ -58,7 +61,7 @@ class Store:
 
     async def commit(self, name: str, commit: Commit) -> bool | Receipt:
         """True if it was applied, False if another writer comes first, or the receipt of the same claim."""
-        epoch, seq, parent, token, has_turn, checkpoint, change, result, claim, queued_as = commit
+        epoch, seq, parent, token, has_turn, checkpoint, change, result, frame, claim, queued_as = commit
         if not parent:
             await self.index.admit(name)
         reply = await self._run(
@@ -66,6 +69,7 @@ class Store:
             name,
             *(epoch, seq, parent, token, int(has_turn), checkpoint, (parent or epoch).encode() + change, result),
             *(queued_as, claim.id, claim.fingerprint, milliseconds(claim.seconds), *self._history, channel(name)),
+            *(frame, min(self._preview_bytes // (len(frame) or 1) + 1, _MOST_FRAMES)),
             size=len(checkpoint) + len(change) + len(result),
         )
         if not parent:
@@ -87,6 +91,11 @@ class Store:
     async def results(self, name: str, after: int, count: int, most_bytes: int = 2**50) -> Page | None:
         reply = await self._run("results", name, after, count, most_bytes)
         return Page(reply[0].decode(), int(reply[1]), int(reply[2]), reply[3]) if reply else None
+
+    async def frames(self, name: str, after: int) -> Page | None:
+        """They are not consecutive: an edit or an empty batch has none."""
+        reply = await self._run("frames", name, after)
+        return Page(reply[0].decode(), int(reply[1]), after + 1, reply[2]) if reply else None
 
     async def _settle(self, name: str) -> None:
         """The write itself is made, so a failure here must not be taken for its own."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Set
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,15 @@ from driftmeans.packing import pack, unpack
 from driftmeans.results import Result
 from driftmeans.state import Change, State
 from driftmeans_service.errors import Refusal
+from driftmeans_service.settings import Settings
 from driftmeans_service.streams import messages
+from driftmeans_service.streams.preview import make_frame
+
+
+class Plan(NamedTuple):
+    change: Change
+    result: bytes
+    frame: bytes = b""
 
 
 @dataclass(slots=True)
@@ -24,15 +33,16 @@ class Clustering:
     def is_quick(self, state: State) -> bool:
         return engine.is_quick(state, self.batch)
 
-    def plan(self, name: str, epoch: str, state: State, most_work: int) -> tuple[Change, bytes]:
-        size = len(self.batch.points)
+    def plan(self, name: str, epoch: str, state: State, settings: Settings) -> Plan:
+        size, most_work = len(self.batch.points), settings.max_work
         for key in ("restarts", "sweeps"):
             if (times := getattr(state.config, key, None) or 1) > 1 and size * times > most_work:
                 raise Refusal(
                     413, f"{size} points times {times} {key} is over the limit of {most_work}: split the batch"
                 )
         change, result = engine.plan(state, self.batch, scores="scores" in self.include)
-        return change, messages.result("batch", name, epoch, result, self.batch.ids, self.include)
+        frame = make_frame(state.config, change.position.space, self.batch, result) if settings.preview_bytes else b""
+        return Plan(change, messages.result("batch", name, epoch, result, self.batch.ids, self.include), frame)
 
     def to_bytes(self) -> bytes:
         """For the queue. Texts must not have been read."""
@@ -56,9 +66,9 @@ class Editing:
     def is_quick(self, state: State) -> bool:
         return len(state.clusters) <= 100
 
-    def plan(self, name: str, epoch: str, state: State, most_work: int) -> tuple[Change, bytes]:
+    def plan(self, name: str, epoch: str, state: State, settings: Settings) -> Plan:
         change, result = self.edit(state)
-        return change, messages.result("edit", name, epoch, result, None, set())
+        return Plan(change, messages.result("edit", name, epoch, result, None, set()))
 
 
 Job = Clustering | Editing

@@ -124,7 +124,7 @@ class Writer:
         return Answer(commit.result, replayed=False)
 
     def _prepare(self, name: str, copy: Copy, write: Write, token: str, has_turn: bool) -> tuple[Change, Commit]:
-        change, result = write.job.plan(name, copy.epoch, copy.state, self._settings.max_work)
+        change, result, frame = write.job.plan(name, copy.epoch, copy.state, self._settings)
         # A checkpoint replaces the changes once they outweigh it. That at most doubles the bytes written and held.
         is_due = not copy.version or copy.change_bytes > max(copy.state.nbytes, _FEW_CHANGE_BYTES)
         checkpoint, packed = dump_state(copy.state) if is_due else b"", dump_change(change)
@@ -138,6 +138,7 @@ class Writer:
             checkpoint=checkpoint,
             change=packed,
             result=result,
+            frame=frame,
             claim=write.claim or Claim(token, "", resend_seconds),  # with no key, only we can resend it
             queued_as=write.queued_as,
         )

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated
 
+import numpy as np
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from driftmeans import Result, edits
@@ -23,6 +24,7 @@ from driftmeans_service.api.openapi import json_body, refusals
 from driftmeans_service.api.responses import json_list, json_response
 from driftmeans_service.streams.jobs import Editing
 from driftmeans_service.streams.messages import cluster_info
+from driftmeans_service.streams.preview import sketch
 from driftmeans_service.streams.writer import Write
 from driftmeans_service.threads import run
 
@@ -33,12 +35,15 @@ _Id = Annotated[int, Path(ge=0, le=LARGEST_NUMBER, examples=[0])]
 
 @router.get("", response_model=schemas.Clusters)
 async def list_clusters(
-    request: Request, name: Name, status: Annotated[Status | None, Query(description="Only these.")] = None
+    request: Request,
+    name: Name,
+    status: Annotated[Status | None, Query(description="Only these.")] = None,
+    preview: Annotated[bool, Query(description="Give wide centres in the few dimensions of `/preview`.")] = False,
 ) -> Response:
     """The live clusters, by id, with the `epoch` and `seq` from which a subscriber can follow them."""
     async with services(request).catalog.read(name) as copy:
         is_quick = copy.state.nbytes <= QUICK_BYTES
-        return json_response(await run(_encode, copy.epoch, copy.state, status, is_quick=is_quick))
+        return json_response(await run(_encode, copy.epoch, copy.state, status, preview, is_quick=is_quick))
 
 
 @router.post("/merge", response_model=schemas.Result, responses=refusals(410), openapi_extra=json_body(schemas.Merge))
@@ -79,6 +84,9 @@ async def _edit(
     return json_response(result, headers={"Idempotent-Replayed": "true"} if replayed else None)
 
 
-def _encode(epoch: str, state: State, status: Status | None) -> bytes:
-    found = (cluster for cluster in describe(state) if status in (None, cluster.status))
+def _encode(epoch: str, state: State, status: Status | None, is_preview: bool) -> bytes:
+    found = [cluster for cluster in describe(state) if status in (None, cluster.status)]
+    if is_preview and found:
+        for cluster, center in zip(found, sketch(np.array([cluster.center for cluster in found])), strict=True):
+            cluster.center = center
     return json_list("clusters", map(cluster_info, found), epoch=epoch, seq=state.position.seq)

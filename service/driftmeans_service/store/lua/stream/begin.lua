@@ -7,7 +7,7 @@ local found = redis.call('HMGET', meta, 'epoch', 'seq')
 if (found[1] or '') ~= former then
   return found[1]
 end
-redis.call('UNLINK', results, sizes, receipts, expiries)
+redis.call('UNLINK', results, sizes, receipts, expiries, frames)
 create(epoch, seq, checkpoint)
 if found[1] then
   announce(channel, former .. ' ' .. found[2])

@@ -2,7 +2,7 @@
 -- Apply one batch or edit: its change, its result, its receipt and the wake-up, all or nothing.
 -- Returns 1 if it did, 0 if another writer comes first, -1 if it has left the queue, or its receipt from before.
 local epoch, seq, parent, token, has_turn, checkpoint, change, result, queued_as = unpack(ARGV, 1, 9)
-local receipt_id, fingerprint, receipt_ms, most_results, most_bytes, channel = unpack(ARGV, 10, 15)
+local receipt_id, fingerprint, receipt_ms, most_results, most_bytes, channel, frame, most_frames = unpack(ARGV, 10, 17)
 
 -- The receipt comes before the version: a resent commit would look like a conflict, and be learned twice.
 local receipt = find_receipt(receipt_id)
@@ -42,6 +42,9 @@ if kept < count then
   redis.call('HSET', meta, 'result_bytes', whole(bytes))
 end
 
+if frame ~= '' then
+  redis.call('XADD', frames, 'MAXLEN', most_frames, seq .. '-0', 'frame', frame)
+end
 keep(receipt_id, seq .. ' ' .. token .. ' ' .. fingerprint, receipt_ms)
 if queued_as ~= '' then
   dequeue(receipt_id)

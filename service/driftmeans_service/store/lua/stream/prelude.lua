@@ -10,6 +10,7 @@ local expiries = KEYS[7] -- sorted set: those fields, scored by when they lapse
 local turns = KEYS[8]    -- hash: a waiting writer's token -> "<ticket> <when it lapses>"
 local queue = KEYS[9]    -- stream: the receipt id of each queued batch, in order
 local queued = KEYS[10]  -- hash: that id -> "<token> <fingerprint>", "<id> body", and bytes, tries and trier
+local frames = KEYS[11]  -- stream: a few points and centres of each of the last batches, under the id "<seq>-0"
 
 local FORMAT = 1
 if tonumber(redis.call('HGET', meta, 'format') or FORMAT) > FORMAT then

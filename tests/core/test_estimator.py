@@ -1,0 +1,63 @@
+"""`DriftMeans` among scikit-learn's and pandas's things."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone, is_clusterer
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from driftmeans import DriftMeans, InputError, Tracker
+from driftmeans.algorithms import ALGORITHMS
+from tests.support.samples import A, B, C, blobs
+
+TRUTH = [0] * 30 + [1] * 30
+
+
+def test_every_config_key_is_a_parameter():
+    keys = {key for algorithm in ALGORITHMS.values() for key in algorithm.config.model_fields}
+    assert DriftMeans().get_params().keys() == keys | {"max_clusters", "text_model"}
+
+
+def test_partial_fit_goes_on_as_a_tracker_does_and_fit_starts_afresh():
+    model, tracker = DriftMeans(memory=1), Tracker(memory=1)
+    for points in (blobs(A, B), blobs(B, C), blobs(B, C)):
+        model = pickle.loads(pickle.dumps(model.partial_fit(points)))
+        assert model.labels_.tolist() == tracker.update(points).labels.tolist()
+    assert model.cluster_ids_.tolist() == [1, 2]
+    assert model.cluster_centers_ == pytest.approx(np.array([B, C]), abs=0.2)
+    assert model.predict([C, (50, 50)]).tolist() == [2, -1]
+    assert model.fit(blobs(B, C)).labels_.tolist() == TRUTH
+
+
+def test_it_works_in_a_pipeline_a_search_and_a_clone():
+    frame = pd.DataFrame(blobs(A, (10, 10)), columns=["x", "y"])
+    pipeline = make_pipeline(StandardScaler(), DriftMeans(algorithm="dmeans", radius=9))
+    assert is_clusterer(pipeline)
+    assert "DriftMeans(algorithm='dmeans', radius=9)" in repr(pipeline)
+    folds = KFold(2, shuffle=True, random_state=0)
+    search = GridSearchCV(pipeline, {"driftmeans__radius": [9, 1]}, scoring="adjusted_rand_score", cv=folds)
+    best = search.fit(frame, TRUTH).best_estimator_
+    assert (search.best_score_, best.predict(frame).tolist()) == (1, TRUTH)
+    with pytest.raises(NotFittedError):
+        clone(best[-1]).predict(frame)
+    assert clone(best).fit_predict(frame).tolist() == TRUTH
+
+
+def test_a_frames_columns_must_stay_the_same():
+    frame = pd.DataFrame(blobs(A, B), columns=["x", "y"])
+    model = DriftMeans().fit(frame)
+    assert (model.feature_names_in_.tolist(), model.n_features_in_) == (["x", "y"], 2)
+    with pytest.raises(InputError, match="those of the first batch"):
+        model.partial_fit(frame[["y", "x"]])
+
+
+def test_texts_and_a_parameter_that_changes_on_the_way():
+    texts = pd.Series(["red apple pie", "stormy ocean waves"] * 10, index=range(5, 25))
+    model = DriftMeans(algorithm="topics").partial_fit(texts)
+    assert model.labels_.tolist() == [0, 1] * 10
+    assert model.set_params(alpha=3).partial_fit(texts).tracker_.config["alpha"] == 3

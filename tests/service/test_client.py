@@ -1,0 +1,105 @@
+"""The Python client, against real servers."""
+
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+
+from driftmeans import Event, InputError, Tracker
+from driftmeans_service import client as package
+from driftmeans_service.client import Client, Deleted, Gap, ServiceError
+from tests.support.processes import free_port
+from tests.support.proxy import LossyProxy
+from tests.support.samples import A, B, C, blobs
+
+
+@pytest.fixture
+def proxy(server):
+    with LossyProxy(urlsplit(server.url).port) as proxy:
+        yield proxy
+
+
+@pytest.fixture
+def remote(proxy, name):
+    with Client(f"127.0.0.1:{proxy.port}") as client:
+        yield client.stream(name)
+
+
+def test_the_public_names_are_documented():
+    assert all(getattr(package, name).__doc__ for name in package.__all__)
+
+
+def test_it_answers_as_a_tracker_does(remote, server):
+    tracker = Tracker(time_unit=60)
+    assert remote.create(time_unit=np.int64(60)).config == tracker.config
+    for batch in (
+        {"points": blobs(A, B).astype(np.float32), "time": "2030-01-01T00:00:00+01:00"},
+        {"points": blobs(B, C).astype(np.float32), "ids": np.arange(60), "weights": np.arange(1, 61)},
+        {"points": [], "time": 0},
+    ):
+        got, expected = remote.update(**batch, scores=True, centers=True), tracker.update(**batch, scores=True)
+        assert (got.seq, got.time, got.late, got.events) == (
+            expected.seq,
+            expected.time,
+            expected.late,
+            expected.events,
+        )
+        np.testing.assert_equal([got.labels, got.scores], [expected.labels, expected.scores])
+        np.testing.assert_equal([c.center for c in got.clusters], [c.center for c in expected.clusters])
+    for each in (remote, tracker):
+        assert each.rename(np.int64(1), "b").events == [Event("renamed", 1, name="b")]
+        each.merge(np.array([1, 2]))
+        each.delete(0)
+        each.configure(min_size=2)
+    assert repr(remote.clusters()) == repr(tracker.clusters).replace("total=1860.0", "total=1860")
+    assert remote.predict([B, (99, 99)]).labels.tolist() == [1, -1]
+    assert [result.type for result in remote.history(after=2)] == ["batch", "edit", "edit", "edit"]
+    assert remote.snapshot() == tracker.to_bytes()
+    with Client(server.url) as client:
+        assert remote.name in client.streams()
+
+
+def test_a_batch_whose_answer_is_lost_is_learned_once(remote, proxy):
+    proxy.lose_reply_to = b"application/x-npy"
+    assert remote.update(np.zeros((1, 2))).seq == 1
+    assert proxy.lose_reply_to is None
+    proxy.lose_reply_to = b"respond-async"
+    assert remote.queue([A]).result(timeout=30).seq == remote.info().seq == 2
+    proxy.lose_reply_to = b"DELETE"
+    remote.drop()
+
+
+def test_a_subscription_resumes_by_itself(remote, proxy, stream):
+    stream.send([A])
+    with remote.subscribe() as updates:
+        for seq in (2, 3):
+            proxy.cut()
+            stream.send([A])
+            assert updates.receive(10).seq == seq
+        with pytest.raises(TimeoutError):
+            updates.receive(0.01)
+        remote.restore(remote.snapshot())
+        assert updates.receive(10) == Deleted()
+        assert updates.receive(10) == Gap(remote.info().epoch, 1, 3, "trimmed")
+        proxy.cut()
+        stream.send([A])
+        assert next(updates).seq == 4
+    assert list(updates) == []
+
+
+def test_errors_name_their_cause(remote, tight_server):
+    remote.update([A])
+    with pytest.raises(ServiceError, match=r"1 dimensions.*HTTP 422"):
+        remote.queue([[1]]).result()
+    with pytest.raises(InputError, match="row 0, column 1 is nan"):
+        remote.update([[1, np.nan]])
+    with Client(tight_server.url, "read-s3cret") as reader, Client(tight_server.url, "wrong") as stranger:
+        reader.stream(remote.name).subscribe().close()
+        with pytest.raises(ServiceError, match="may only read"):
+            reader.stream(remote.name).update([A])
+        with pytest.raises(ServiceError, match="key is wrong"):
+            stranger.stream(remote.name).subscribe()
+        with pytest.raises(InputError, match="no stream's name"):
+            reader.stream("a/../b")
+    with Client(f"127.0.0.1:{free_port()}", patience=0.1) as lost, pytest.raises(ServiceError, match="does not answer"):
+        lost.stream("s").info()
