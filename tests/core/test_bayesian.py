@@ -264,6 +264,12 @@ def test_topics_need_no_model_in_any_script_and_keep_a_bounded_vocabulary():
     assert (set(labels.tolist()), len(tracker.to_bytes()) < 20_000) == ({3}, True)
 
 
+@pytest.mark.parametrize("copies", [2, 5, 10, 40])
+def test_short_texts_that_share_no_word_are_not_joined(copies):
+    texts = ["red apple pie", "stormy ocean waves", "disk full"] * copies
+    assert Tracker(**TOPICS).update(texts=texts).labels.tolist() == [0, 1, 2] * copies
+
+
 def test_topics_one_text_at_a_time():
     tracker, texts = Tracker(**TOPICS), np.array([PASSWORDS, STORMS, BREAD]).T.ravel()
     assert [tracker.update(texts=[text]).labels[0] for text in texts] == [0, 1, 2] * 5

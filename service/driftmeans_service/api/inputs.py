@@ -2,14 +2,12 @@
 
 import asyncio
 import hashlib
-from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import Header, Path, Request
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from driftmeans import InputError
-from driftmeans.clock import parse_time
 from driftmeans.errors import show
 from driftmeans_service import decoding
 from driftmeans_service.addresses import NAME_PATTERN
@@ -93,16 +91,6 @@ async def claim_for(request: Request, key: str | None, *content: bytes) -> Claim
         return None
     fingerprint = await run(_digest, *content, is_quick=sum(map(len, content)) <= QUICK_BYTES)
     return Claim(_digest(key.encode()), fingerprint, services(request).settings.idempotency_seconds)
-
-
-def query_time(text: str | None) -> float | None:
-    """A number or a date. The + of a time zone, if it was not escaped, has become a space."""
-    if text is None:
-        return None
-    value: float | str = "+".join(text.rsplit(" ", 1)) if ":" in text.rpartition(" ")[0] else text
-    with suppress(ValueError):
-        value = float(text)
-    return parse_time(value)
 
 
 def _digest(*parts: bytes) -> str:

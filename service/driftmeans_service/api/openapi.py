@@ -10,6 +10,7 @@ from driftmeans.algorithms import ALGORITHMS, DEFAULT
 from driftmeans_service.api import schemas
 from driftmeans_service.api.problems import PROBLEM
 from driftmeans_service.decoding.npy import NPY
+from driftmeans_service.decoding.rows import RowOptions
 
 DESCRIPTION = """
 Post batches of points to a stream, and get back cluster ids that last.
@@ -42,6 +43,7 @@ RESULT_HEADERS = {
     name: {"description": description, "schema": {"type": "string"}}
     for name, description in {
         "Idempotent-Replayed": "`true` if this is the result of an earlier request",
+        "Driftmeans-Notes": "For CSV and JSON Lines: a JSON list of what was used, guessed and left out",
         "Driftmeans-Epoch": "With npy: the result's `epoch`",
         "Driftmeans-Seq": "With npy: the result's `seq`",
         "Driftmeans-Time": "With npy: the result's `time`",
@@ -64,7 +66,21 @@ def json_body(model: type[BaseModel], others: dict[str, Any] | None = None) -> d
     return _body({"application/json": {"schema": _ref(model)}, **(others or {})})
 
 
-BATCH_BODY = json_body(schemas.Batch, {NPY: BINARY})
+_ROWS = {
+    "text/csv": {"schema": {"type": "string"}, "example": "id,x,y\na,0,0.1\nb,0.2,0\nc,9,9.1\n"},
+    "application/x-ndjson": {"schema": {"type": "string"}, "example": '{"x": 0, "y": 0.1}\n{"x": 9, "y": 9.1}\n'},
+}
+BATCH_BODY = json_body(schemas.Batch, {NPY: BINARY, **_ROWS}) | {
+    "parameters": [
+        {
+            "name": name,
+            "in": "query",
+            "description": f"For CSV and JSON Lines: {each['description']}",
+            "schema": each["anyOf"][0],
+        }
+        for name, each in RowOptions.model_json_schema()["properties"].items()
+    ]
+}
 SNAPSHOT_BODY = _body(SNAPSHOT)
 CONFIG_BODY = _body(
     {

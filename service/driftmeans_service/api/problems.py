@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 from driftmeans import InputError, ModelError
 from driftmeans.errors import NoSuchCluster, show
 from driftmeans_service.errors import Refusal
+from driftmeans_service.files.table import Unreadable
 
 PROBLEM = "application/problem+json"
 
@@ -45,6 +46,8 @@ async def _handle(request: Request, error: Exception) -> Response:
         case Refusal():
             request.scope["cause"] = type(error.__cause__ or error).__name__
             return problem(error)
+        case Unreadable():
+            return problem(Refusal(400, str(error)))
         case NoSuchCluster():
             return problem(Refusal(404, str(error)))
         case InputError():

@@ -10,8 +10,9 @@ from driftmeans import InputError
 from driftmeans.batch import Batch, make_batch
 from driftmeans.errors import show
 from driftmeans_service.decoding.json_text import read_batch
-from driftmeans_service.decoding.limits import check_lengths, check_shape
+from driftmeans_service.decoding.limits import check_lengths, check_shape, check_texts
 from driftmeans_service.decoding.npy import NPY, is_npy, read_npy
+from driftmeans_service.decoding.rows import FORMATS, RowOptions, read_rows
 from driftmeans_service.errors import Refusal
 from driftmeans_service.settings import Settings
 
@@ -44,15 +45,22 @@ def is_json(media_type: str) -> bool:
     return media_type in ("application/json", *_UNSTATED) or media_type.endswith("+json")
 
 
-def decode_batch(body: bytes, media_type: str, time: float | None, settings: Settings) -> Batch:
-    """`time` is the one from the query, if any."""
-    fields: dict[str, Any]
-    if media_type == NPY or (media_type in _UNSTATED and is_npy(body)):
+def decode_batch(
+    body: bytes, media_type: str, time: float | None, options: RowOptions, settings: Settings
+) -> tuple[Batch, list[str]]:
+    """The batch, and any notes on how it was read. `time` is the one from the query, if any."""
+    fields, notes = dict[str, Any](), list[str]()
+    if media_type in FORMATS:
+        fields, notes = read_rows(body, FORMATS[media_type], options, settings)
+    elif given := options.model_fields_set:
+        raise InputError(f"query parameter {min(given)!r} needs the Content-Type text/csv or application/x-ndjson")
+    elif media_type == NPY or (media_type in _UNSTATED and is_npy(body)):
         fields = {"points": read_npy(body, settings)}
     elif is_json(media_type):
         fields = read_batch(body, settings)
     else:
-        raise Refusal(415, f"Content-Type {show(media_type)} is not supported: send application/json or {NPY}")
+        kinds = f"application/json, {NPY}, text/csv or application/x-ndjson"
+        raise Refusal(415, f"Content-Type {show(media_type)} is not supported: send {kinds}")
     for key in fields:
         if key not in _BATCH_KEYS:
             raise InputError(f"a batch has no key {show(key)} (it takes {', '.join(_BATCH_KEYS)})")
@@ -60,10 +68,10 @@ def decode_batch(body: bytes, media_type: str, time: float | None, settings: Set
         if fields.get("time") is not None:
             raise InputError("time is in both the query and the body: give it once")
         fields["time"] = time
-    if isinstance(texts := fields.get("texts"), list) and len(texts) > settings.max_texts:
-        raise Refusal(413, f"texts has more rows than the limit of {settings.max_texts}: split the batch")
+    if isinstance(texts := fields.get("texts"), list):
+        check_texts(len(texts), settings)
     batch = make_batch(fields.pop("points", None), **fields)
     check_shape(*batch.points.shape, settings=settings)
     check_lengths("texts", batch.texts, settings.max_text_length)
     check_lengths("ids", batch.ids, settings.max_id_length)
-    return batch
+    return batch, notes

@@ -36,7 +36,8 @@ def read_object(body: bytes, example: str) -> dict[str, Any]:
     try:
         value = _parse(_as_utf8(body))
     except ValueError as error:
-        raise Refusal(400, f"the body is not valid JSON: {error}") from None
+        advice = "" if b"{" in body[:100] else "; for CSV, send Content-Type: text/csv"
+        raise Refusal(400, f"the body is not valid JSON: {error}{advice}") from None
     if not isinstance(value, dict):
         raise InputError(f"the body must be a JSON object such as {example}, not {show(value)}")
     return value

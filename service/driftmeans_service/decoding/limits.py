@@ -21,3 +21,8 @@ def check_lengths(key: str, items: Sequence[str | int] | None, limit: int) -> No
     for row, item in enumerate(items or ()):
         if isinstance(item, str) and len(item) > limit:
             raise Refusal(422, f"{key}: row {row} has {len(item)} characters, over the limit of {limit}")
+
+
+def check_texts(count: int, settings: Settings) -> None:
+    if count > settings.max_texts:
+        raise Refusal(413, f"texts has more rows than the limit of {settings.max_texts}: split the batch")

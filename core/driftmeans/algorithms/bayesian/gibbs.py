@@ -76,7 +76,7 @@ class Sampler:
             for _ in range(3):
                 if not _sweep(wary, model, seating, True, self.labels, np.empty(0)):
                     break
-            if has_joined or not _join(wary, model, seating):
+            if has_joined or not _join(wary, model, seating, -np.inf if isinstance(model, Gaussians) else 0.0):
                 break
         _seat(prior, model, seating, self.labels[:0])
 
@@ -170,12 +170,15 @@ def _predict(prior: Prior, model: Model, seating: Seating) -> tuple[Ints, Floats
 
 
 @kernel
-def _join(prior: Prior, model: Model, seating: Seating) -> int:
-    """Move each new cluster whole into another, if the posterior rises. Returns how many moved."""
+def _join(prior: Prior, model: Model, seating: Seating, least: float) -> int:
+    """Move each new cluster whole into another, if the posterior rises. Returns how many moved.
+
+    The log likelihood alone must rise by more than `least`, or the prior would join short texts that share no word.
+    """
     old, count, joined = len(prior.popularity), seating.used[0], 0
     members, fits = np.empty(len(seating.labels), np.int64), np.empty(count)
     for a in range(count - 1, old - 1, -1):
-        size, gain, b = 0, 0.0, -1
+        size, gain, evidence, b = 0, 0.0, 0.0, -1
         for i in range(len(members)):
             members[size] = i
             size += seating.labels[i] == a
@@ -186,6 +189,7 @@ def _join(prior: Prior, model: Model, seating: Seating) -> int:
             _shift(prior, model, seating, i, a, as_index(-1))
             _fit(model, i, count, seating.odds)
             gain -= seating.weights[a] + seating.odds[a]
+            evidence -= seating.odds[a]
             for k in range(count):
                 fits[k] += seating.odds[k]
         for k in range(count):
@@ -195,8 +199,9 @@ def _join(prior: Prior, model: Model, seating: Seating) -> int:
         for i in members[: size if b >= 0 else 0]:
             _fit(model, i, b + 1, seating.odds)
             gain += seating.weights[b] + seating.odds[b]
+            evidence += seating.odds[b]
             _shift(prior, model, seating, i, b, as_index(1))
-        if size and b >= 0 and gain > 0:
+        if size and b >= 0 and gain > 0 and evidence > least:
             joined += 1
             continue
         for i in members[:size]:

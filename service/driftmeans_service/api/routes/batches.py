@@ -2,29 +2,24 @@
 
 import re
 import secrets
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Path, Query, Request, Response
 
-from driftmeans import InputError, engine
+from driftmeans import engine
 from driftmeans.algorithms import parse_config
-from driftmeans.batch import Batch
-from driftmeans.errors import show
 from driftmeans_service.api import schemas
+from driftmeans_service.api.batch_input import extras, receive_batch
 from driftmeans_service.api.inputs import (
     LARGEST_NUMBER,
     QUICK_BYTES,
     IdempotencyKey,
     Name,
     claim_for,
-    media_type,
-    query_time,
-    read_body,
     services,
 )
 from driftmeans_service.api.openapi import BATCH_BODY, BINARY, RESULT_HEADERS, refusals
 from driftmeans_service.api.responses import json_list, json_response, result_response, wants_npy
-from driftmeans_service.decoding import decode_batch
 from driftmeans_service.decoding.npy import NPY, write_npy
 from driftmeans_service.errors import NoSuchStream, Refusal
 from driftmeans_service.store.records import Claim, Receipt
@@ -35,7 +30,6 @@ from driftmeans_service.threads import run
 
 router = APIRouter(prefix="/v1/streams/{name}", tags=["batches"])
 
-_EXTRAS = get_args(messages.Extra)
 _RESPOND_ASYNC = re.compile(r"(^|,)\s*respond-async\s*($|[,;])", re.IGNORECASE)
 _OR_LABELS: dict[str, Any] = {"description": f"With `Accept: {NPY}`, the labels alone", "content": {NPY: BINARY}}
 _RESULT_OR_TICKET: dict[int | str, dict[str, Any]] = {
@@ -59,17 +53,18 @@ async def post_batch(
     prefer: Annotated[list[str], Header(description="With `respond-async`, the batch is queued.")] = [],  # noqa: B006
 ) -> Response:
     """Cluster a batch, and answer once it is safe in the store. A missing stream is created with the defaults."""
-    _check_query(request)
-    parts, extras, moment = services(request), _extras(include), query_time(time)
-    body = await read_body(request, parts.settings.max_body_bytes)
-    job = Clustering(await _decode(request, body, moment), extras)
-    claim = await claim_for(request, idempotency_key, body, repr(moment).encode())
+    parts, wanted = services(request), extras(include)
+    batch, content, headers = await receive_batch(request)
+    job, claim = Clustering(batch, wanted), await claim_for(request, idempotency_key, *content)
+    is_small = len(content[0]) <= QUICK_BYTES
+    del content
     if any(map(_RESPOND_ASYNC.search, prefer)):
-        return await _enqueue(request, name, await run(job.to_bytes, is_quick=len(body) <= QUICK_BYTES), claim)
-    del body
-    job.batch = await parts.catalog.with_points(name, job.batch)
+        response = await _enqueue(request, name, await run(job.to_bytes, is_quick=is_small), claim)
+        response.headers.update(headers)
+        return response
+    job.batch = await parts.catalog.with_points(name, batch)
     await parts.warm()
-    return await result_response(request, await parts.writer.submit(name, Write(job, claim)))
+    return await result_response(request, await parts.writer.submit(name, Write(job, claim)), **headers)
 
 
 @router.get(
@@ -99,14 +94,14 @@ async def get_queued_batch(
 async def predict(request: Request, name: Name) -> Response:
     """Label points or texts at the stream's present time, and change nothing. The batch's other keys do not count."""
     parts = services(request)
-    batch = await _decode(request, await read_body(request, parts.settings.max_body_bytes), None)
+    batch, _, headers = await receive_batch(request)
     batch = await parts.catalog.with_points(name, batch)
     await parts.warm()
     async with parts.catalog.read(name) as copy:
         prediction = await run(engine.predict, copy.state, batch, is_quick=engine.is_quick(copy.state, batch))
     if wants_npy(request):
-        return Response(write_npy(prediction.labels), media_type=NPY)
-    return json_response({"labels": prediction.labels, "scores": prediction.scores})
+        return Response(write_npy(prediction.labels), headers=headers, media_type=NPY)
+    return json_response({"labels": prediction.labels, "scores": prediction.scores}, headers=headers)
 
 
 @router.get("/batches", response_model=schemas.History, responses=refusals(404, 503))
@@ -139,11 +134,6 @@ async def get_batch(request: Request, name: Name, seq: Annotated[int, Path(ge=0,
     return json_response(page.results[0])
 
 
-async def _decode(request: Request, body: bytes, time: float | None) -> Batch:
-    settings = services(request).settings
-    return await run(decode_batch, body, media_type(request), time, settings, is_quick=len(body) <= QUICK_BYTES)
-
-
 async def _enqueue(request: Request, name: str, body: bytes, keyed: Claim | None) -> Response:
     parts = services(request)
     claim = keyed or Claim(secrets.token_hex(16), "", parts.settings.idempotency_seconds)
@@ -168,18 +158,3 @@ def _location(request: Request, name: str, ticket: str) -> str:
 
 def _waiting(location: str, headers: dict[str, str] | None = None) -> Response:
     return json_response({"status": "queued", "location": location}, 202, {"Location": location, **(headers or {})})
-
-
-def _check_query(request: Request) -> None:
-    """A misspelt `time` must not pass for a batch with none."""
-    if unknown := request.query_params.keys() - {"include", "time"}:
-        raise InputError(f"there is no query parameter {show(min(unknown))}: a batch takes include and time")
-    if len(request.query_params.getlist("time")) > 1:
-        raise InputError("query parameter 'time' is given more than once")
-
-
-def _extras(include: list[str]) -> set[messages.Extra]:
-    words = {word.strip() for value in include for word in value.split(",")} - {""}
-    if unknown := words.difference(_EXTRAS):
-        raise InputError(f"query parameter 'include' has {show(min(unknown))}, but takes {' and '.join(_EXTRAS)}")
-    return {extra for extra in _EXTRAS if extra in words}

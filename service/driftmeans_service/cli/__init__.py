@@ -1,0 +1,157 @@
+"""The command line. Commands import what they need when they run, so that --help is quick."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from driftmeans_service.cli.options import COLUMNS, CONFIG, FORM, SERVICE, taking
+from driftmeans_service.errors import StartupError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_File = Annotated[str, typer.Argument(help="CSV, JSON Lines or npy, perhaps gzipped; or - for standard input.")]
+_Stream = Annotated[str, typer.Argument(help="The stream's name.")]
+
+
+def _variable(name: str, help: str, **options: Any) -> Any:
+    return typer.Option(help=help, envvar=f"DRIFTMEANS_{name}", show_envvar=False, **options)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"driftmeans {version('driftmeans')}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Online clustering with ids that last. Each flag is also a variable, such as DRIFTMEANS_REDIS_URL."""
+
+
+@app.command()
+def serve(
+    host: Annotated[str | None, typer.Option(help="Address to listen on.", show_default="127.0.0.1")] = None,
+    port: Annotated[int | None, typer.Option(help="Port to listen on.", min=0, max=65535, show_default="8000")] = None,
+    workers: Annotated[int | None, typer.Option(help="Worker processes.", min=1, show_default="1")] = None,
+    redis_url: Annotated[
+        str | None, typer.Option(help="Redis 7 or Valkey, or any node of a cluster. Without it, a private one runs.")
+    ] = None,
+    data_dir: Annotated[
+        Path | None, typer.Option(help="Where the private store keeps its files.", show_default="driftmeans-data")
+    ] = None,
+) -> None:
+    """Run the service."""
+    from driftmeans_service import server
+    from driftmeans_service.settings import Settings
+
+    with _explained():
+        server.serve(Settings.load(host=host, port=port, workers=workers, redis_url=redis_url, data_dir=data_dir))
+
+
+@app.command()
+def worker(
+    redis_url: Annotated[str | None, typer.Option(help="The Redis that `serve` uses.")] = None,
+    metrics_port: Annotated[
+        int | None, typer.Option(help="Serve /metrics, /healthz and /readyz on this port.", min=0, max=65535)
+    ] = None,
+    host: Annotated[str | None, typer.Option(help="The address for those.", show_default="127.0.0.1")] = None,
+) -> None:
+    """Apply queued batches, and nothing else. Run as many as you need."""
+    from driftmeans_service import server
+    from driftmeans_service.settings import Settings
+
+    with _explained():
+        server.work(Settings.load(redis_url=redis_url, metrics_port=metrics_port, host=host))
+
+
+@app.command()
+@taking(COLUMNS, FORM, CONFIG)
+def cluster(
+    file: _File = "-",
+    state: Annotated[Path | None, _variable("STATE", "Go on from this file, if it exists, and save to it.")] = None,
+    plot: Annotated[Path | None, _variable("PLOT", "Draw the result in this PNG, SVG or PDF file.")] = None,
+    max_clusters: Annotated[int, _variable("MAX_CLUSTERS", "The most that are alive at once.", min=1)] = 20_000,
+    **flags: Any,
+) -> None:
+    """Write a file's rows to standard output as CSV, with a `cluster` column. It needs no server."""
+    from driftmeans_service.cli import local
+
+    with _explained():
+        local.cluster(file, state, plot, max_clusters, flags)
+
+
+@app.command()
+@taking(COLUMNS, FORM)
+def calibrate(
+    file: _File = "-",
+    labels: Annotated[str | None, _variable("LABELS", "The rows' true clusters, if known.", metavar="COLUMN")] = None,
+    algorithm: Annotated[str | None, _variable("ALGORITHM", "Try only auto, or only dmeans.")] = None,
+    **flags: Any,
+) -> None:
+    """Try a few configs on the start of a file, and suggest one."""
+    from driftmeans_service.cli import local
+
+    with _explained():
+        local.calibrate(file, algorithm, flags | {"labels": labels})
+
+
+@app.command()
+@taking(SERVICE, COLUMNS, FORM, CONFIG)
+def send(file: _File, stream: _Stream, **flags: Any) -> None:
+    """Like `cluster`, but through a stream of a running service."""
+    from driftmeans_service.cli import remote
+
+    with _explained():
+        remote.send(file, stream, flags)
+
+
+@app.command()
+@taking(SERVICE)
+def watch(
+    stream: _Stream,
+    after: Annotated[int | None, _variable("AFTER", "Start after this seq, and not from now.", min=0)] = None,
+    count: Annotated[int | None, _variable("COUNT", "Stop after so many results.", min=1)] = None,
+    **flags: Any,
+) -> None:
+    """Print a line for each of a stream's results, as it happens."""
+    from driftmeans_service.cli import remote
+
+    with _explained():
+        remote.watch(stream, after, count, flags)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """What the user can put right gets one line, and no traceback."""
+    try:
+        yield
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit(141) from None
+    except Exception as error:
+        if not (isinstance(error, StartupError | OSError) or _is_a_refusal(error)):
+            raise
+        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        typer.echo(f"driftmeans: {cause}", err=True)
+        raise typer.Exit(1) from None
+
+
+def _is_a_refusal(error: Exception) -> bool:
+    from driftmeans import InputError, ModelError
+    from driftmeans_service.client import ServiceError
+
+    return isinstance(error, InputError | ModelError | ServiceError)

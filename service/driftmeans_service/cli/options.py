@@ -1,0 +1,109 @@
+"""The flags that several commands share. Nothing heavy is imported here, so that --help is quick."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated, Any, Literal, TypeVar
+
+import typer
+
+F = TypeVar("F", bound=Callable[..., None])
+Group = dict[str, Any]
+"""For each flag's name, its annotation."""
+
+
+def _group(panel: str, **flags: tuple[Any, str, str]) -> Group:
+    return {
+        name: Annotated[
+            kind | None,
+            typer.Option(
+                *([] if kind is bool else [f"--{name.replace('_', '-')}"]),
+                metavar=metavar or None,
+                help=help,
+                rich_help_panel=panel,
+                envvar=f"DRIFTMEANS_{name.upper()}",
+                show_envvar=False,
+            ),
+        ]
+        for name, (kind, metavar, help) in flags.items()
+    }
+
+
+COLUMNS = _group(
+    "Columns, by name or number",
+    columns=(str, "A,B", "The numbers to cluster."),
+    text=(str, "COLUMN", "In their place, the texts."),
+    batch=(str, "COLUMN", "Rows in a run with one value are a batch."),
+    time=(str, "COLUMN", "Numbers or dates."),
+    ids=(str, "COLUMN", "Names for the exemplars."),
+    weights=(str, "COLUMN", "How many points each row counts as."),
+    batch_size=(int, "ROWS", "Without --batch: 1000."),
+)
+FORM = _group(
+    "The file's form, where it cannot be told",
+    encoding=(str, "NAME", "Such as cp1252."),
+    delimiter=(str, "SIGN", "Or comma, semicolon, tab, pipe, space or none."),
+    decimal=(Literal["point", "comma"], "", "The decimal mark."),
+    header=(bool, "", "Whether the first row has the columns' names."),
+    date_order=(Literal["dmy", "mdy", "ymd"], "", "Of a date such as 01/02/03."),
+)
+CONFIG = _group(
+    "Config",
+    algorithm=(str, "NAME", "auto, dmeans, vmf, spectral, tdpm or topics."),
+    radius=(str, "X", "Distance beyond which a point starts a cluster."),
+    min_similarity=(str, "X", "The same as a cosine."),
+    memory=(str, "STEPS", "For which an unseen cluster can return, or forever."),
+    min_size=(str, "X", "Weight below which a cluster is tentative."),
+    time_unit=(str, "X", "The time in one step: seconds, for dates."),
+    motion=(str, "NAME", "auto: walk or velocity."),
+    mobility=(str, "X", "dmeans, spectral: how far a cluster may move."),
+    restarts=(str, "N", "dmeans, vmf: orders tried for each batch."),
+    seed=(str, "N", "Of all randomness."),
+    beta=(str, "X", "vmf: how firmly a centre stays put."),
+    n_clusters=(str, "N", "vmf: a fixed number."),
+    kernel=(str, "NAME", "spectral: connected, rbf, linear, mst or gp."),
+    bandwidth=(str, "X", "spectral: the kernel's width."),
+    penalty=(str, "X", "spectral: the cost of a cluster."),
+    support=(str, "N", "spectral: points kept for each cluster."),
+    alpha=(str, "X", "tdpm, topics: the weight of starting a cluster."),
+    window=(str, "STEPS", "tdpm, topics: for which a point counts."),
+    decay=(str, "STEPS", "tdpm, topics: in which a point's count falls by e."),
+    sweeps=(str, "N", "tdpm, topics: Gibbs sweeps of each batch."),
+    survival=(str, "X", "tdpm, topics: the Markov chain mixture's q."),
+    stability=(str, "X", "tdpm, topics: the chance that a returning id stays."),
+    max_items=(str, "N", "tdpm, topics: how many ids are remembered."),
+    point_variance=(str, "X", "tdpm: of a point about its centre."),
+    step_variance=(str, "X", "tdpm: of a centre's move."),
+    center_variance=(str, "X", "tdpm: of new centres."),
+)
+SERVICE = _group(
+    "Service",
+    url=(str, "URL", "By default http://127.0.0.1:8000."),
+    api_key=(str, "KEY", "Safer as DRIFTMEANS_API_KEY, which other users cannot see."),
+)
+
+
+def taking(*groups: Group) -> Callable[[F], F]:
+    """Give a command these flags, in place of its `**flags`."""
+
+    def decorate(command: F) -> F:
+        own = [each for each in inspect.signature(command).parameters.values() if each.kind is not each.VAR_KEYWORD]
+        more = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for group in groups
+            for name, annotation in group.items()
+        ]
+        command.__signature__ = inspect.Signature(own + more)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in own + more}
+        return command
+
+    return decorate
+
+
+def config_in(flags: dict[str, Any]) -> dict[str, Any]:
+    """The keys that were given. The config itself checks their values."""
+    keys = {name: flags[name] for name in CONFIG if flags.get(name) is not None}
+    for name, text in keys.items():
+        with suppress(ValueError):
+            keys[name] = int(text) if text.isdecimal() else float(text)
+    return keys

@@ -1,0 +1,87 @@
+"""Cuts a table's rows into batches: by a column, by time, or by number."""
+
+import statistics
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from driftmeans.clock import ROUNDING
+from driftmeans.errors import show
+from driftmeans_service.files.selection import Selection
+from driftmeans_service.files.table import Row, Table
+from driftmeans_service.files.values import Values
+
+SIZE = 1000
+_REMEMBERED = 10_000
+
+
+class Chunk(NamedTuple):
+    """A batch's rows, and its keys."""
+
+    rows: list[Row]
+    fields: dict[str, Any]
+
+
+class Batches:
+    """`time_unit` is the one given, or if there are times, one that suits them. Without `sends_time`, they only cut."""
+
+    def __init__(
+        self, table: Table, selection: Selection, size: int | None, time_unit: float | None, is_guess: bool
+    ) -> None:
+        """With `is_guess`, the user did not ask for the column of times, so it is dropped unless it rises."""
+        self._table, self._selection, self._size = table, selection, size or SIZE
+        self.values, self.sends_time = Values(table, selection), selection.time is not None
+        times = [] if selection.time is None else list(map(self.values.time, table.sample))
+        if is_guess and selection.time is not None and times != sorted(times):
+            table.notes.lines.append(f"Not used: {show(table.names[selection.time])} (times that are out of order)")
+            selection.time, times, self.sends_time = None, [], False
+        gaps = [abs(later - time) for time, later in pairwise(times) if later != time]
+        self._are_times_shared = 2 * (len(gaps) + 1) <= len(times) and size is None
+        rows_in_step = 1 if self._are_times_shared else self._size
+        if selection.batch is not None and times:
+            rows_in_step = (
+                1 if self._are_times_shared else len(times) // len(set(map(str, table.column(selection.batch))))
+            )
+        usual = float(f"{statistics.median(gaps) * rows_in_step:.6g}") if gaps else 1.0
+        self.time_unit = time_unit or (usual if times else None)
+
+        rule = f"A batch is {self._size:,} rows"
+        if selection.batch is not None:
+            rule = f"A batch is the rows with one {show(table.names[selection.batch])}"
+        elif selection.time is not None:
+            name = show(table.names[selection.time])
+            rule = f"A batch is the rows with one {name}" if self._are_times_shared else f"{rule}, or a step of {name}"
+        table.notes.lines.append(rule + (f"; the time unit is {self.time_unit:g}" if times else ""))
+
+    def __iter__(self) -> Iterator[Chunk]:
+        rows, first, latest, seen = list[Row](), None, 0.0, dict[object, None]()
+        at, has_time = self._selection.batch, self._selection.time is not None
+        for row in self._table.rows:
+            time = self.values.time(row) if has_time else 0.0
+            key = time if at is None else self.values.key(row, at)
+            if rows and self._ends(rows, first, key):
+                yield self._chunk(rows, latest)
+                rows = []
+            if not rows:
+                first, latest = key, time
+                if at is not None:
+                    self._table.notes.counts["Batches whose value had come before (sort the file to join them)"] += (
+                        key in seen
+                    )
+                    seen[key] = None
+                    if len(seen) > _REMEMBERED:
+                        del seen[next(iter(seen))]
+            rows.append(row)
+            latest = max(latest, time)
+        if rows:
+            self.values.check_last(rows[-1])
+            yield self._chunk(rows, latest)
+
+    def _ends(self, rows: list[Row], first: Any, key: Any) -> bool:
+        if self._selection.batch is not None or self._are_times_shared:
+            return bool(key != first)
+        is_later = self._selection.time is not None and abs(key - first) >= (self.time_unit or 1) * (1 - ROUNDING)
+        return is_later or len(rows) >= self._size
+
+    def _chunk(self, rows: list[Row], time: float) -> Chunk:
+        return Chunk(rows, self.values.batch(rows) | ({"time": time} if self.sends_time else {}))

@@ -1,0 +1,233 @@
+"""CSV and its kin: finds the delimiter, the start of the table and the header, and reads the rows."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+from driftmeans import InputError
+from driftmeans.errors import show
+from driftmeans_service.files.encodings import LONGEST_LINE
+from driftmeans_service.files.kinds import TEXT_NAMES, kind_of, usual_kind, words_in
+from driftmeans_service.files.numbers import is_number
+from driftmeans_service.files.table import Hints, Notes, Row, Table, listed, numbered, plain_name
+
+DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+"""The first of those that fit equally well is taken: a comma may be a decimal mark."""
+_HEAD_LINES, _HEAD_SIZE = 200, 2**20
+_NONE = "\x1f"
+"""Stands for the delimiter of a file with one column."""
+
+csv.field_size_limit(LONGEST_LINE)
+
+
+class _Record(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+def read_delimited(lines: Iterator[str], hints: Hints, notes: Notes, wanted: Sequence[str]) -> Table:
+    """`wanted` has the columns that the user has named, which help to tell a header."""
+    head, size = list[str](), 0
+    while len(head) < _HEAD_LINES and (size < _HEAD_SIZE or len(head) < 5) and (line := next(lines, None)):
+        head.append(line)
+        size += len(line)
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE) if head else None
+    head[: bool(declared)] = ["\n"] * bool(declared)
+    delimiter = _given(hints) or (declared[1] if declared else _find_delimiter(head))
+    some = _look(head, delimiter)
+    if not some:
+        return Table([], iter(()), hints, notes)
+
+    start, width = _find_start(some), _usual_width(some)
+    has_header = hints.header if hints.header is not None else _has_header(some[start:], width, wanted, hints)
+    if start:
+        _check_title(some[start - 1], some[start:], has_header, delimiter, hints)
+        notes.lines.append(f"Lines above line {some[start].line} were taken for a title: {show(some[0].cells[0])}")
+    width = max(width, len(some[start].cells)) if has_header else width
+    while width > 1 and not any(any(record.cells[width - 1 : width]) for record in some[start:]):
+        width -= 1  # lines that end with a delimiter
+    header = (some[start].cells + [""] * width)[:width] if has_header else None
+    if not has_header:
+        notes.lines.append("The file has no header")
+    records = _records(chain(head, lines), delimiter)
+    rows = _rows((each for each in records if each.line >= some[start].line + has_header), header, width, notes)
+    return Table(header or numbered(width), rows, hints, notes, delimiter)
+
+
+def _given(hints: Hints) -> str | None:
+    delimiter = hints.delimiter and (DELIMITERS | {"\\t": "\t", "none": _NONE}).get(
+        hints.delimiter.lower(), hints.delimiter
+    )
+    if delimiter and (len(delimiter) > 1 or delimiter in '"\r\n'):
+        raise InputError(f"{hints.option('delimiter')} takes one character, none, or one of {listed([*DELIMITERS])}")
+    return delimiter
+
+
+def _records(lines: Iterable[str], delimiter: str) -> Iterator[_Record]:
+    """A quote that is never closed would swallow the rows after it, and so is refused."""
+    held: list[str] = []
+
+    def watched() -> Iterator[str]:
+        for line in lines:
+            held.append(line)
+            yield line.lstrip(" ") if delimiter == " " and len(held) == 1 else line
+        held.append("")
+
+    start, reader = 1, csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if len(held) > 1:
+                _check_quotes(held, delimiter)
+            elif '"' in held[0]:
+                cells = _as_typed(held[0], delimiter, cells)
+            yield _Record(start, [cell.strip() for cell in cells])
+            start += len(held)
+            held.clear()
+    except csv.Error:
+        raise InputError(f'line {start} opens a quote that is not closed: write a quote within a text as ""') from None
+
+
+def _check_quotes(lines: list[str], delimiter: str) -> None:
+    """Raises `csv.Error` unless each quoted cell ends at a delimiter or at the end of a line."""
+    trimmed = (re.sub(rf'" +(?={re.escape(delimiter)}|\s*$)', '"', line) for line in lines if line)
+    next(csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True))
+
+
+def _as_typed(line: str, delimiter: str, cells: list[str]) -> list[str]:
+    """The quotes of a text such as `"Hi" she said` are its own."""
+    with suppress(csv.Error):
+        _check_quotes([line], delimiter)
+        return cells
+    typed = line.split(delimiter)
+    return typed if len(typed) == len(cells) else cells
+
+
+def _look(head: list[str], delimiter: str) -> list[_Record]:
+    """The records that are not empty, as far as they can be read."""
+    found: list[_Record] = []
+    try:
+        found.extend(record for record in _records(head, delimiter) if record.filled)
+    except InputError:
+        found = found or [_Record(1, [""])]
+    return found
+
+
+def _usual_width(records: list[_Record]) -> int:
+    widths = Counter(len(record.cells) for record in records if not record.cells[0].startswith("#"))
+    return max(widths, key=lambda width: (widths[width], width), default=len(records[-1].cells))
+
+
+def _find_delimiter(head: list[str]) -> str:
+    best, most = _NONE, 0.0
+    for delimiter in DELIMITERS.values():
+        records = [record for record in _look(head, delimiter) if not record.cells[0].startswith("#")]
+        if not records or (width := _usual_width(records)) < 2:
+            continue
+        is_named = TEXT_NAMES.fullmatch(plain_name(records[0].cells[0])) and len(records[0].cells) == 1
+        if delimiter == " " or is_named:  # a lone column of texts has spaces and commas too
+            kinds = {
+                usual_kind([each.cells[at] for each in records if len(each.cells) == width]) for at in range(width)
+            }
+            if kinds - {"number", "missing"} and (delimiter == " " or kinds <= {"text", "missing"}):
+                continue
+        table = records[_find_start(records) :]
+        share = sum(len(record.cells) == width for record in table) / len(table)
+        is_headed = len(table[0].cells) >= width and len(records) - len(table) <= 8
+        if share >= 0.5 and is_headed and (score := share * len(table)) > most and (delimiter != " " or not most):
+            best, most = delimiter, score
+    return best
+
+
+def _find_start(records: list[_Record]) -> int:
+    """Titles and comments come first. A row that has numbers is neither, even if it lacks some."""
+    width = _usual_width(records)
+    usual = max(Counter(record.filled for record in records).most_common(1)[0][0], 1)
+    for at, record in enumerate(records[:-1]):
+        is_comment = record.cells[0].startswith("#") and (record.filled < width or width == 1 < words_in(record.cells))
+        is_sparse = record.filled == 1 < usual or (len(record.cells) < width and record.filled < usual)
+        if width == 1:
+            is_sparse = (
+                any(_is_name(later.cells[0], records[at + 2 :]) for later in records[at + 1 : at + 2]) and at < 3
+            )
+        is_header = len(record.cells) == width == 2 and not record.cells[0]  # of a data frame with an index
+        if not is_comment and (not is_sparse or is_header or kind_of(record.cells[0]) == "number"):
+            return at
+    return len(records) - 1
+
+
+def _is_name(cell: str, below: list[_Record]) -> bool:
+    """In a file of one column."""
+    is_over_numbers = kind_of(cell) == "text" and usual_kind([record.cells[0] for record in below]) == "number"
+    return is_over_numbers or bool(TEXT_NAMES.fullmatch(plain_name(cell)) and words_in([cell]) == 1)
+
+
+def _check_title(title: _Record, table: list[_Record], has_header: bool, delimiter: str, hints: Hints) -> None:
+    cells = [cell for record in table for cell in record.cells]
+    is_split = len(cells) == 2 * len(table) and all(re.fullmatch(r"-?\d+", cell) for cell in cells)
+    if delimiter == "," and is_split and len(title.cells) == 1 and not (has_header or hints.delimiter):
+        options = f"{hints.option('delimiter', 'none')} or {hints.option('delimiter', 'comma')}"
+        raise InputError(f"line {table[0].line} may be one number with a decimal comma, or two numbers: give {options}")
+
+
+def _has_header(records: list[_Record], width: int, wanted: Sequence[str], hints: Hints) -> bool:
+    first = records[0].cells
+    if {plain_name(name) for name in wanted if not name.strip().isdigit()} & set(map(plain_name, first)):
+        return True
+    below = [[each.cells[at] for each in records[1:] if at < len(each.cells)] for at in range(min(width, len(first)))]
+    typed = [at for at, cells in enumerate(below) if usual_kind(cells) in ("number", "date", "vector")]
+    kinds = Counter(kind_of(first[at]) for at in typed)
+    numbers = [cell for cell in first if is_number(cell)]
+    if len(records) == 1:
+        return not numbers and words_in(first) < 3
+    if typed and not (kinds["number"] or kinds["date"] or kinds["vector"]):
+        return bool(kinds["text"]) or not first[0]
+    is_count = len(numbers) > 1 and all(map(str.isdecimal, numbers)) and _counts_up(numbers)
+    if is_count and all(not cell.isdecimal() for at in typed if is_number(first[at]) for cell in below[at]):
+        if not first[0] or kinds["text"]:
+            return True
+    elif typed:
+        if not kinds["text"] or kinds["text"] < kinds["number"]:
+            return False
+    elif any(TEXT_NAMES.fullmatch(plain_name(cell)) and words_in([cell]) < 3 for cell in first):
+        return True
+    elif (longest := max(words_in([cell]) for cell in first)) >= 3:
+        return False
+    elif max(map(words_in, below)) >= longest + 2:
+        return True
+    options = f"{hints.option('header', True)} or {hints.option('header', False)}"
+    raise InputError(f"line {records[0].line} may be a header or a row of data ({listed(first)}): give {options}")
+
+
+def _counts_up(numbers: list[str]) -> bool:
+    """As a data frame's default names, or years, do."""
+    return all(len(b) < 9 > len(a) and int(b) == int(a) + 1 for a, b in pairwise(numbers))
+
+
+def _rows(records: Iterator[_Record], header: list[str] | None, width: int, notes: Notes) -> Iterator[Row]:
+    number = empty = 0
+    for line, cells in records:
+        if not any(cells):
+            empty += 1
+            continue
+        if len(cells) > width and any(cells[width:]):
+            raise InputError(
+                f"row {number + 1} (line {line}) has {len(cells)} values, but the table has {width} columns: "
+                "put quotes around a value that holds the delimiter"
+            )
+        if cells[0].startswith("#") and len(cells) == 1 < width:
+            notes.counts["Comments that were skipped"] += 1
+        elif (cells := cells if len(cells) == width else (cells + [""] * width)[:width]) == header:
+            notes.counts["Repeats of the header that were skipped"] += 1
+        else:
+            if empty:
+                notes.counts["Empty rows that were skipped"] += empty
+            number, empty = number + 1, 0
+            yield Row(number, line, cells)

@@ -1,0 +1,72 @@
+"""numpy's file format. Nothing is allocated on the header's word, and pickles are never loaded."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.lib import format as npy
+
+from driftmeans import InputError
+from driftmeans.arrays import Array
+from driftmeans_service.files.table import MOST_COLUMNS, Hints, Notes, Row, Table, Unreadable, numbered
+
+MAGIC = npy.MAGIC_PREFIX
+
+warnings.filterwarnings("ignore", "Reading `.npy` or `.npz` file required additional header parsing")
+
+
+class Header(NamedTuple):
+    rows: int
+    columns: int
+    is_fortran: bool
+    dtype: np.dtype[Any]
+
+
+def read_header(file: BinaryIO) -> Header:
+    try:
+        major, _ = npy.read_magic(file)
+        if major not in (1, 2, 3):
+            raise ValueError(f"unknown version {major}")
+        shape, is_fortran, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
+        if not all(type(length) is int and 0 <= length < 2**40 for length in shape):
+            raise ValueError(f"its shape is {shape}")
+    except Exception as error:  # the header is Python source, and can fail in all the ways that parsing can
+        raise Unreadable(f"this is not a valid npy file: {str(error)[:200]}") from None
+    if dtype.kind not in "fiu":
+        raise InputError(f"points: the npy file holds {dtype} values, but must hold floats or integers")
+    if len(shape) != 2 and shape != (0,):
+        raise InputError(f"points: the npy file has shape {shape}, but must have shape (points, dimensions)")
+    return Header(shape[0], shape[-1], is_fortran, dtype)
+
+
+def read_npy_table(file: BinaryIO, hints: Hints, notes: Notes) -> Table:
+    header = read_header(file)
+    if header.rows and not 0 < header.columns <= MOST_COLUMNS:
+        raise InputError(f"the npy file has {header.columns} columns, but must have from 1 to {MOST_COLUMNS}")
+    if header.is_fortran and not file.seekable():
+        raise InputError("an npy file in Fortran order cannot be read from a pipe: give its path")
+    points = (point for block in _blocks(file, header) for point in block)
+    rows = (Row(number, 0, list(point)) for number, point in enumerate(points, 1))
+    return Table(numbered(header.columns if header.rows else 0), rows, hints, notes)
+
+
+def _blocks(file: BinaryIO, header: Header) -> Iterator[Array]:
+    size, origin = 2**18 // max(header.columns, 1), file.tell() if header.is_fortran else 0
+
+    def read(count: int, start: int | None = None) -> Array:
+        if start is not None:
+            file.seek(origin + start * header.dtype.itemsize, io.SEEK_SET)
+        if len(data := file.read(count * header.dtype.itemsize)) < count * header.dtype.itemsize:
+            raise Unreadable(f"the npy file is cut short: its header promises {header.rows} rows")
+        return np.frombuffer(data, header.dtype)
+
+    for first in range(0, header.rows, size):
+        count = min(size, header.rows - first)
+        if header.is_fortran:
+            yield np.stack([read(count, column * header.rows + first) for column in range(header.columns)], axis=1)
+        else:
+            yield read(count * header.columns).reshape(count, -1)
+    if file.read(1):
+        raise Unreadable(f"the npy file has more data than the {header.rows} rows that its header promises")
