@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
@@ -39,12 +40,13 @@ def delete(state: State, id: object) -> tuple[Change, Result]:
 
 def merge(state: State, clusters: object, into: object = None) -> tuple[Change, Result]:
     """`into` need not be among `clusters`. By default it is the first of them."""
-    if not isinstance(clusters, Iterable) or isinstance(clusters, str | bytes | Mapping):
+    is_one_value = isinstance(clusters, str | bytes | Mapping) or getattr(clusters, "ndim", 1) == 0
+    if not isinstance(clusters, Iterable) or is_one_value:
         raise InputError(f"clusters is {show(clusters)}, but must be a list of ids")
-    given = [*([] if into is None else [into]), *clusters]
-    if len(given) > MOST_MERGED + 1:
+    given = list(islice(clusters, MOST_MERGED + 1))
+    if len(given) > MOST_MERGED:
         raise InputError(f"clusters has more ids than the limit of {MOST_MERGED} for one merge")
-    ids = list(dict.fromkeys(live_id(state, id) for id in given))
+    ids = list(dict.fromkeys(live_id(state, id) for id in (given if into is None else [into, *given])))
     if len(ids) < 2:
         raise InputError(f"a merge needs two different clusters, but was given {ids}")
     draft = Draft(state)
@@ -84,12 +86,12 @@ def is_name(name: object) -> bool:
     return (
         isinstance(name, str)
         and len(name) <= LONGEST_NAME
-        and not any(unicodedata.category(character) in ("Cc", "Cs") for character in name)
+        and not any(unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in name)
     )
 
 
 def _finish(state: State, draft: Draft, removed: Ints = _NO_ROWS) -> tuple[Change, Result]:
     """An edit takes a seq, and no time."""
-    position = state.position._replace(seq=state.position.seq + 1)
+    position = state.position.following(state.position.time, state.position.next_id, state.position.space)
     change = Change(position, _NO_ROWS, {}, _NO_ROWS, removed, {}, _NO_ROWS, {}, draft.revision)
     return change, Result(position.seq, position.time or 0.0, False, _NO_ROWS.copy(), [], draft.events, None)

@@ -13,7 +13,7 @@ from driftmeans.directions import unit_rows
 from driftmeans.errors import InputError
 from driftmeans.lifecycle import settle
 from driftmeans.results import Cluster, Prediction, Result
-from driftmeans.state import Change, Position, Space, State, empty_tables
+from driftmeans.state import Change, Space, State, empty_tables
 from driftmeans.text.model import VARIABLE, is_same
 from driftmeans.text.reading import WORDS
 from driftmeans.unions import uphold
@@ -37,7 +37,7 @@ def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, R
         outcome, revision, unions = uphold(state, step, context, outcome)
 
     edits = (outcome.rows, outcome.values, outcome.dormant, outcome.removed)
-    position = Position(seq, tick.time, outcome.next_id, space)
+    position = state.position.following(tick.time, outcome.next_id, space)
     change = Change(position, *edits, step.learned or {}, *(step.recent or (_NO_ROWS, {})), revision)
     ids, totals = outcome.values["id"], outcome.values["total"]
     centers = np.asarray(outcome.values["center"], np.float64)
@@ -71,10 +71,14 @@ def is_quick(state: State, batch: Batch) -> bool:
 
 def explain(state: State) -> dict[str, Any]:
     """What the algorithm has learned about the stream."""
-    space = state.position.space
-    context = _context(state, space, make_batch([]), state.position.time or 0.0, 0.0)
+    space, context = state.position.space, present(state)
     learned = algorithm_for(state.config, space.variant).explain(state.config, context) if len(state.clusters) else {}
     return {name: float(f"{value:.6g}") if isinstance(value, float) else value for name, value in learned.items()}
+
+
+def present(state: State) -> Context:
+    """The stream as its last batch left it, with no points."""
+    return _context(state, state.position.space, make_batch([]), state.position.time or 0.0, 0.0)
 
 
 def _space(state: State, batch: Batch) -> Space:

@@ -14,7 +14,7 @@ import numpy as np
 import orjson
 
 from driftmeans.arrays import Arrays
-from driftmeans.errors import FormatError, NewerFormatError
+from driftmeans.errors import FormatError, NewerFormatError, show
 
 VERSION = 1
 _MAGIC = b"DMNS"
@@ -51,6 +51,8 @@ def unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:
     try:
         header = orjson.loads(body[_PREFIX.size : offset])
         for name, code, shape in header.pop("arrays"):
+            if not (isinstance(name, str) and code in _DTYPES and _is_shape(shape)):
+                raise ValueError(f"{show(name)} has a bad name, type or shape")
             array = np.frombuffer(body, _DTYPES[code], math.prod(shape), offset)
             arrays[name] = array.reshape(shape).copy()
             offset += array.nbytes
@@ -61,3 +63,8 @@ def unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:
     if offset != len(body):
         raise FormatError("this state's header does not describe all of its contents")
     return header, arrays
+
+
+def _is_shape(shape: Any) -> bool:
+    """The product of anything else may take any time or memory: `"a" * 10**12` is one."""
+    return isinstance(shape, list) and len(shape) <= 8 and all(type(size) is int and size >= 0 for size in shape)

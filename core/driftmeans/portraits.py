@@ -1,6 +1,6 @@
 """What makes a cluster readable, whichever algorithm made it: a few exemplars and, for texts, keywords."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,9 +8,10 @@ from driftmeans.algorithms.interface import Context, Step
 from driftmeans.arrays import Array, Arrays, Floats, Ints, Layout
 from driftmeans.batch import Batch, Reading
 from driftmeans.kernels.distance import distances_to
+from driftmeans.ranges import Range
 from driftmeans.results import Exemplar
 from driftmeans.table import Table
-from driftmeans.text.words import SLOTS, Words, occurrences, summarize
+from driftmeans.text.words import KEY, LONGEST_WORD, SLOTS, Words, is_summary, occurrences, summarize
 
 EXEMPLARS, KEYWORDS = 5, 8
 LONGEST_TEXT, LONGEST_ID = 300, 256
@@ -18,6 +19,9 @@ _WORD_MEMORY = 200.0
 """The most past texts that stand behind a cluster's words."""
 _EXEMPLAR_LIFE = 50.0
 """After this many more points, an exemplar that lay at the very centre is no better than a usual one."""
+_WORST_MISS = 1e300
+_USAGE = Range(0, 1.001)
+_LONGEST_SPELLINGS = SLOTS * (LONGEST_WORD + 1)
 
 
 class _Candidate(NamedTuple):
@@ -68,7 +72,7 @@ def _choose_exemplars(chosen: Array, step: Step, context: Context, rows: Ints, h
             pools[label].append(_Candidate(miss, *_shown(batch, point)))
     moves = ((table["center"][rows] - centers[heirs]) ** 2).sum(axis=1).tolist()
     for old, heir, move in zip(table["exemplars"][rows], heirs.tolist(), moves, strict=True):
-        pools[heir] += [_Candidate(min(miss + move + aging[heir], 1e300), *rest) for miss, *rest in old or ()]
+        pools[heir] += [_Candidate(min(miss + move + aging[heir], _WORST_MISS), *rest) for miss, *rest in old or ()]
     for label, pool in enumerate(pools):
         kept: list[_Candidate] = []
         for new in sorted(pool, key=lambda candidate: candidate.miss):
@@ -135,20 +139,20 @@ def keywords(table: Table, rows: Ints) -> list[list[str]]:
 def are_sound(columns: Arrays) -> bool:
     """Whether stored columns hold what `portray` could have written."""
     if "words" in columns:
-        is_used = columns["words"] != 0
-        sizes = [len(each.split()) if isinstance(each, str) else -1 for each in columns["spellings"]]
-        is_in_range = (columns["words"] >= 0) & (columns["words"] <= 2**32) & (np.abs(columns["usage"] - 1) <= 1)
-        if not (
-            is_in_range & (is_used == (np.arange(SLOTS) < np.c_[sizes])) & (is_used | (columns["usage"] == 0))
-        ).all():
+        keys, usage, spellings = columns["words"], columns["usage"], columns["spellings"]
+        if not all(isinstance(each, str) and len(each) <= _LONGEST_SPELLINGS for each in spellings):
             return False
-        if min(sizes, default=0) < 0:
+        is_spelt = np.arange(SLOTS) < np.c_[[len(each.split()) for each in spellings]]
+        if not (KEY.holds(keys) and _USAGE.holds(usage) and is_summary(keys, usage) and (is_spelt == (keys > 0)).all()):
             return False
     return all(
-        each is None or (isinstance(each, list) and all(map(_is_candidate, each))) for each in columns["exemplars"]
+        each is None or (isinstance(each, list) and len(each) <= EXEMPLARS and all(map(_is_candidate, each)))
+        for each in columns["exemplars"]
     )
 
 
-def _is_candidate(value: Any) -> bool:
-    kinds = (float, str | int | None, str | None)
-    return isinstance(value, list) and len(value) == len(kinds) and all(map(isinstance, value, kinds))
+def _is_candidate(value: object) -> bool:
+    match value:
+        case [float(miss), str() | int() | None as id, str() | None as text] if not isinstance(id, bool):
+            return 0 <= miss <= _WORST_MISS and len(str(id)) <= LONGEST_ID and len(text or "") <= LONGEST_TEXT
+    return False

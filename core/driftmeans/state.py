@@ -9,11 +9,14 @@ from driftmeans import portraits
 from driftmeans.algorithms import algorithm_for
 from driftmeans.arrays import Arrays, Ints, Layout
 from driftmeans.config import Config
+from driftmeans.errors import InputError
 from driftmeans.marks import Marks, Revision
 from driftmeans.results import Status
 from driftmeans.table import Table
 
 MAX_CLUSTERS = 20_000
+LAST_NUMBER = 2**53 - 1
+"""Of seqs and ids. Past it, a float cannot tell one from the next."""
 STATUSES: tuple[Status, ...] = ("tentative", "active", "dormant")
 TENTATIVE, ACTIVE, DORMANT = range(3)
 
@@ -35,6 +38,11 @@ class Position(NamedTuple):
     time: float | None = None
     next_id: int = 0
     space: Space = Space()
+
+    def following(self, time: float | None, next_id: int, space: Space) -> "Position":
+        if max(self.seq + 1, next_id) > LAST_NUMBER:
+            raise InputError("this stream has run out of seqs or ids: make a new stream")
+        return Position(self.seq + 1, time, next_id, space)
 
 
 class Change(NamedTuple):

@@ -3,12 +3,12 @@
 Equation and section numbers are those of the D-Means paper (Campbell, Kulis and How, 2017).
 """
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from driftmeans.algorithms.interface import Context, Step
+from driftmeans.algorithms.interface import Context, Limits, Step
 from driftmeans.arrays import Floats, Ints, Layout, Mask
 from driftmeans.clock import ROUNDING
 from driftmeans.config import Config
@@ -18,6 +18,7 @@ from driftmeans.kernels.descent import descend
 from driftmeans.kernels.distance import distances_to
 from driftmeans.kernels.shuffle import shuffled
 from driftmeans.kernels.sphere import Geometry
+from driftmeans.ranges import COORDINATE, WEIGHT
 
 
 class DynamicConfig(Config):
@@ -67,6 +68,9 @@ class Prices(NamedTuple):
 def columns(config: Config, dimensions: int) -> Layout:
     """phi and w of equation 13."""
     return {"center": (np.float64, (dimensions,)), "weight": (np.float64, ())}
+
+
+LIMITS: Limits[Any] = Limits({"center": COORDINATE, "weight": WEIGHT})
 
 
 def step(prices: Prices, context: Context, dead: Mask, restarts: int, seed: int, scores: bool, advice: str) -> Step:

@@ -9,6 +9,7 @@ import numpy as np
 from driftmeans.arrays import Arrays, Floats, Ints, Layout, Mask
 from driftmeans.batch import Batch
 from driftmeans.config import Config
+from driftmeans.ranges import Ranges
 from driftmeans.table import Table
 
 C = TypeVar("C", bound=Config)
@@ -55,6 +56,20 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Limits(Generic[C]):
+    """What a stored state must keep to. Each of an algorithm's arrays has a range."""
+
+    clusters: Ranges
+    learned: Ranges = field(default_factory=dict)
+    beliefs: Ranges = field(default_factory=dict)
+    """For each number of the learned array `beliefs`, in order."""
+    recent: Ranges = field(default_factory=dict)
+    most_recent: int = 0
+    find_fault: Callable[[C, Context], str | None] = lambda config, context: None
+    """What is wrong, if anything, between values that are each in range."""
+
+
+@dataclass(frozen=True)
 class Algorithm(Generic[C]):
     """Pure functions, and the shapes of the state that they keep."""
 
@@ -63,8 +78,7 @@ class Algorithm(Generic[C]):
     """A working config, for the API's documentation and for warming the kernels."""
     columns: Callable[[C, int], Layout]
     """Its values for each cluster, given the dimensions. One of them is `center`."""
-    positive: tuple[str, ...]
-    """The columns that must be above zero in a stored state."""
+    limits: Limits[C]
     step: Callable[[C, Context, bool], Step]
     """Cluster a batch of at least one point, with scores if the flag is set."""
     expired: Callable[[C, Context], Mask]

@@ -10,11 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from driftmeans.arrays import Floats, Ints, Singles
+from driftmeans.ranges import Range
 from driftmeans.text.english import STOP_WORDS
 
 SLOTS = 48
 """The words that a cluster keeps."""
-_MOST_WORDS, _LONGEST = 64, 40
+KEY = Range(0, 2**32)
+"""Of a slot, which is empty at 0."""
+SKETCH = 32
+"""The dimensions of a sketch."""
+_MOST_WORDS, LONGEST_WORD = 64, 40
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"
 """Thai, Lao, Burmese, Khmer, Japanese and Chinese, in which pairs of characters stand in for words."""
 _TOKEN = re.compile(f"([{_UNSPACED}]+)|([^ {_UNSPACED}]+)")
@@ -62,9 +67,9 @@ def read_words(texts: Sequence[str]) -> tuple[Words, dict[int, str]]:
 
 def sketch(words: Words, texts: int) -> Floats:
     """A short random projection of each text's words, for algorithms that have no embeddings to show."""
-    vectors = np.zeros((texts, 32))
-    np.add.at(vectors, words.owner, words.value[:, None] * (2 * (words.key[:, None] >> np.arange(32) & 1) - 1))
-    vectors /= 32**0.5
+    vectors = np.zeros((texts, SKETCH))
+    np.add.at(vectors, words.owner, words.value[:, None] * (2 * (words.key[:, None] >> np.arange(SKETCH) & 1) - 1))
+    vectors /= SKETCH**0.5
     return vectors
 
 
@@ -75,7 +80,7 @@ def split(text: str) -> list[str]:
     for run, word in _TOKEN.findall(plain):
         if run:
             words += [run[at : at + 2] for at in range(max(len(run) - 1, 1))]
-        elif 1 < len(word) <= _LONGEST and word not in STOP_WORDS and any(map(str.isalpha, word)):
+        elif 1 < len(word) <= LONGEST_WORD and word not in STOP_WORDS and any(map(str.isalpha, word)):
             words.append(word)
     return list(dict.fromkeys(words))
 
@@ -107,6 +112,12 @@ def summarize(past: Words, fresh: Words, clusters: int, slots: int = SLOTS) -> t
     keys, values = np.zeros((clusters, slots), np.int64), np.zeros((clusters, slots), np.float32)
     keys[owner[kept], rank[kept]], values[owner[kept], rank[kept]] = pairs[order[kept]] % 2**33, value[order[kept]]
     return keys, values
+
+
+def is_summary(keys: Ints, values: Singles) -> bool:
+    """Whether no row of these tables has a word twice, or a value in an empty slot."""
+    ordered = np.sort(keys, axis=1)
+    return not (ordered[:, 1:][ordered[:, 1:] == ordered[:, :-1]].any() or values[keys == 0].any())
 
 
 def occurrences(vocabulary: Ints, keys: Ints) -> tuple[Ints, Ints]:

@@ -8,15 +8,13 @@ from driftmeans.algorithms.auto.angular import ANGULAR
 from driftmeans.algorithms.auto.config import AutoConfig
 from driftmeans.algorithms.auto.geometric import GEOMETRIC
 from driftmeans.algorithms.auto.semantic import SEMANTIC
+from driftmeans.algorithms.auto.semantic.state import EMBEDDING
 from driftmeans.batch import Batch
 from driftmeans.errors import InputError
 
-_EMBEDDING = 64
-"""From this many dimensions on, directions are taken for embeddings."""
-
 
 def choose(config: AutoConfig, batch: Batch) -> str:
-    is_wide = batch.points.shape[1] >= _EMBEDDING
+    is_wide = batch.points.shape[1] >= EMBEDDING
     if batch.reading:
         if config.radius or config.motion:
             key = "radius" if config.radius else "motion"

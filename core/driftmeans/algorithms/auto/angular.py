@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from driftmeans.algorithms.auto.config import AutoConfig
-from driftmeans.algorithms.auto.geometric import GEOMETRIC
+from driftmeans.algorithms.auto.geometric import GEOMETRIC, state
 from driftmeans.algorithms.interface import Context, Step
 from driftmeans.arrays import Floats, Ints
 
@@ -37,4 +37,16 @@ def fixed(config: AutoConfig) -> tuple[str, ...]:
     return ("min_similarity",) if config.min_similarity is None else ()
 
 
-ANGULAR = replace(GEOMETRIC, step=step, predict=predict, explain=explain, fixed=fixed, is_directional=True)
+def _find_fault(config: AutoConfig, context: Context) -> str | None:
+    return "its variant needs 'min_similarity'" if config.min_similarity is None else state.find_fault(config, context)
+
+
+ANGULAR = replace(
+    GEOMETRIC,
+    limits=replace(state.LIMITS, find_fault=_find_fault),
+    step=step,
+    predict=predict,
+    explain=explain,
+    fixed=fixed,
+    is_directional=True,
+)

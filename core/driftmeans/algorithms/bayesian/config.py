@@ -8,6 +8,8 @@ from pydantic import Field
 from driftmeans.config import Config, Whole
 from driftmeans.errors import InputError
 
+MOST_ITEMS = 10**6
+
 Alpha = Annotated[float, Field(ge=1e-30, le=1e30, description="The weight of starting a cluster, in points.")]
 Window = Annotated[int, Field(ge=0, le=10**9, description="W: the steps for which a point counts."), Whole]
 Decay = Annotated[float, Field(ge=1e-3, le=1e15, description="The steps in which a point's count falls by e.")]
@@ -24,7 +26,7 @@ class BayesianConfig(Config):
     stability: float = Field(
         default=0.0, ge=0, le=0.999, description="At first, the chance that a returning id stays in its cluster."
     )
-    max_items: Annotated[int, Field(ge=1, le=10**6), Whole] = Field(
+    max_items: Annotated[int, Field(ge=1, le=MOST_ITEMS), Whole] = Field(
         default=100_000, description="With `stability`, how many ids are remembered: the latest."
     )
     survival: Annotated[float, Field(ge=1e-9, le=1)] | None = Field(

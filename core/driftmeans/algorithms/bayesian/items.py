@@ -8,6 +8,7 @@ import numpy as np
 from driftmeans.algorithms.bayesian.config import BayesianConfig
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Arrays, Floats, Ints, Layout
+from driftmeans.ranges import ANY, Range
 
 _PRIOR, _MEMORY = 5.0, 30.0
 """The visits that `stability` is worth, and the most of an item's own that count."""
@@ -16,6 +17,9 @@ _PRIOR, _MEMORY = 5.0, 30.0
 def layout(dimensions: int) -> Layout:
     """`key` is a hash of the id, and `tag` that of its last cluster. Of its `returns`, it stayed put in `stays`."""
     return dict.fromkeys(("key", "tag", "seq"), (np.int64, ())) | dict.fromkeys(("stays", "returns"), (np.float64, ()))
+
+
+RANGES = dict.fromkeys(("key", "tag", "seq"), ANY) | dict.fromkeys(("stays", "returns"), Range(0, _MEMORY + 1))
 
 
 class Items(NamedTuple):
@@ -43,7 +47,7 @@ class Items(NamedTuple):
 
     def loyalties(self, stability: float) -> Floats:
         """The mean of each one's Beta posterior."""
-        chances: Floats = np.clip((self.stays + _PRIOR * stability) / (np.abs(self.returns) + _PRIOR), 0, 0.999)
+        chances: Floats = np.clip((self.stays + _PRIOR * stability) / (self.returns + _PRIOR), 0, 0.999)
         return chances
 
     def remembered(self, config: BayesianConfig, context: Context, tags: Ints) -> tuple[Ints, Arrays]:

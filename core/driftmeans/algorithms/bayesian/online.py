@@ -13,6 +13,7 @@ from driftmeans.algorithms.interface import Context, Step
 from driftmeans.arrays import Floats, Ints, Layout, Mask
 from driftmeans.clock import ROUNDING
 from driftmeans.errors import ClusterLimitError, InputError
+from driftmeans.ranges import AMOUNT, ANY, COORDINATE, MOMENT, ONE_OR_MORE
 
 MOST_PAIRS = 200_000_000
 """Of a point and a cluster, in one batch. Each sweep weighs them all."""
@@ -22,6 +23,9 @@ def columns(config: BayesianConfig, dimensions: int) -> Layout:
     """`tag` names a cluster before it has an id. `count` is all its points so far."""
     own: Layout = {"center": (np.float64, (dimensions,)), "tag": (np.int64, ()), "count": (np.float64, ())}
     return own | priors.history_columns()
+
+
+RANGES = {"center": COORDINATE, "tag": ANY, "count": ONE_OR_MORE, "sizes": AMOUNT, "steps": MOMENT}
 
 
 def expired(config: BayesianConfig, context: Context) -> Mask:

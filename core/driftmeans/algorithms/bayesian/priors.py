@@ -70,7 +70,7 @@ def history_columns() -> Layout:
 
 def popularity(table: Table, rows: Ints, now: float, window: int, decay: float) -> Floats:
     ages = now - table["steps"][rows]
-    counts: Floats = (np.abs(table["sizes"][rows]) * fading(ages, decay) * (ages <= window + ROUNDING)).sum(axis=1)
+    counts: Floats = (table["sizes"][rows] * fading(ages, decay) * (ages <= window + ROUNDING)).sum(axis=1)
     return np.maximum(counts, 1e-100)
 
 

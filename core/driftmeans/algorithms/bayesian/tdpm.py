@@ -7,15 +7,26 @@ import numpy as np
 
 from driftmeans.algorithms.auto.geometric.groups import count_up, summarize
 from driftmeans.algorithms.bayesian import items, online, variances
-from driftmeans.algorithms.bayesian.config import TDPMConfig
+from driftmeans.algorithms.bayesian.config import MOST_ITEMS, TDPMConfig
 from driftmeans.algorithms.bayesian.gaussians import Gaussians, Variances
-from driftmeans.algorithms.interface import Algorithm, Context, Step
+from driftmeans.algorithms.interface import Algorithm, Context, Limits, Step
 from driftmeans.arrays import Floats, Ints, Layout, Mask, sums
+from driftmeans.ranges import SQUARE
 
 
 def columns(config: TDPMConfig, dimensions: int) -> Layout:
     """`doubt` is the posterior variance of each coordinate of `center`."""
     return online.columns(config, dimensions) | {"doubt": (np.float64, ())}
+
+
+_LIMITS = Limits(
+    clusters=online.RANGES | {"doubt": SQUARE},
+    learned=variances.RANGES,
+    beliefs=variances.BELIEFS,
+    recent=items.RANGES,
+    most_recent=MOST_ITEMS,
+    find_fault=variances.find_fault,
+)
 
 
 def step(config: TDPMConfig, context: Context, scores: bool) -> Step:
@@ -73,7 +84,7 @@ TDPM = Algorithm(
     config=TDPMConfig,
     example={"algorithm": "tdpm"},
     columns=columns,
-    positive=("count", "doubt"),
+    limits=_LIMITS,
     step=step,
     expired=expired,
     predict=predict,

@@ -7,14 +7,15 @@ from functools import partial
 import numpy as np
 
 from driftmeans.algorithms.bayesian import items, online
-from driftmeans.algorithms.bayesian.config import TopicsConfig
+from driftmeans.algorithms.bayesian.config import MOST_ITEMS, TopicsConfig
 from driftmeans.algorithms.bayesian.multinomials import Multinomials
 from driftmeans.algorithms.bayesian.priors import fading, popularity
-from driftmeans.algorithms.interface import Algorithm, Context, Step
+from driftmeans.algorithms.interface import Algorithm, Context, Limits, Step
 from driftmeans.arrays import Arrays, Floats, Ints, Layout, sums
 from driftmeans.batch import Batch, Reading
 from driftmeans.errors import InputError
-from driftmeans.text.words import Words, occurrences, summarize
+from driftmeans.ranges import AMOUNT, ONE_OR_MORE
+from driftmeans.text.words import KEY, SKETCH, Words, is_summary, occurrences, summarize
 
 TERMS = 192
 """The words that a topic keeps."""
@@ -28,6 +29,23 @@ def columns(config: TopicsConfig, dimensions: int) -> Layout:
     """`length` is the sum of `counts`, and of the counts of the words that were not kept."""
     own: Layout = {"terms": (np.int64, (TERMS,)), "counts": (np.float32, (TERMS,)), "length": (np.float64, ())}
     return online.columns(config, dimensions) | own
+
+
+def _find_fault(config: TopicsConfig, context: Context) -> str | None:
+    table = context.clusters
+    if table["center"].shape[1] != SKETCH:
+        return "its dimensions are not those of a sketch of words"
+    if not is_summary(table["terms"], table["counts"]) or (table["counts"].sum(axis=1) > 1.01 * table["length"]).any():
+        return "a topic's counts do not fit its terms or its length"
+    return None
+
+
+_LIMITS = Limits(
+    clusters=online.RANGES | {"terms": KEY, "counts": AMOUNT, "length": ONE_OR_MORE},
+    recent=items.RANGES,
+    most_recent=MOST_ITEMS,
+    find_fault=_find_fault,
+)
 
 
 def choose(config: TopicsConfig, batch: Batch) -> str:
@@ -95,7 +113,7 @@ def _past(config: TopicsConfig, context: Context, rows: Ints) -> tuple[Words, Fl
     """The faded counts of some topics, and their totals."""
     table = context.clusters
     factors = fading(context.ages[rows], config.decay) * np.minimum(MOST_WORDS / table["length"][rows], 1)
-    words = Words.of_clusters(table["terms"][rows] % 2**33, np.abs(table["counts"][rows]))
+    words = Words.of_clusters(table["terms"][rows], table["counts"][rows])
     return words.moved(np.arange(len(rows)), factors), table["length"][rows] * factors
 
 
@@ -107,7 +125,7 @@ TOPICS = Algorithm(
     config=TopicsConfig,
     example={"algorithm": "topics"},
     columns=columns,
-    positive=("count", "length"),
+    limits=_LIMITS,
     step=step,
     expired=online.expired,
     predict=predict,

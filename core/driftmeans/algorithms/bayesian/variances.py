@@ -12,6 +12,7 @@ from driftmeans.algorithms.bayesian.config import TDPMConfig
 from driftmeans.algorithms.bayesian.gaussians import Variances
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Arrays, Floats, Ints, Layout, read_only
+from driftmeans.ranges import AMOUNT, COORDINATE, COUNT, SQUARE, Range
 
 _FIRST = 64
 """Until this many points have shown a scale, it is found afresh from all of them, as `auto` finds it."""
@@ -42,6 +43,27 @@ class Beliefs(NamedTuple):
 def layout(dimensions: int) -> Layout:
     shapes = {"beliefs": (len(Beliefs._fields),), "middle": (dimensions,), "first": (_FIRST, dimensions)}
     return {name: (np.float64, shape) for name, shape in shapes.items()}
+
+
+RANGES = dict.fromkeys(("middle", "first"), COORDINATE)
+BELIEFS = {
+    "point": SQUARE,
+    "point_evidence": AMOUNT,
+    "step": SQUARE,
+    "step_evidence": AMOUNT,
+    "center": SQUARE,
+    "dimensions": AMOUNT,
+    "points": COUNT,
+    "size": AMOUNT,
+    "gap": AMOUNT,
+    "pause": AMOUNT,
+    "first": Range(0, _FIRST, is_whole=True),
+}
+
+
+def find_fault(config: TDPMConfig, context: Context) -> str | None:
+    is_too_wide = _beliefs(context.learned).dimensions > len(context.learned["middle"])
+    return "it has learned more dimensions than it has" if is_too_wide else None
 
 
 def variances_of(config: TDPMConfig, learned: Arrays) -> Variances:
@@ -119,4 +141,4 @@ def after(learned: Arrays, groups: Groups, sizes: Floats, misses: Floats, doubts
 
 
 def _beliefs(learned: Arrays) -> Beliefs:
-    return Beliefs(*np.abs(learned["beliefs"]).tolist()) if learned else Beliefs()
+    return Beliefs(*learned["beliefs"].tolist()) if learned else Beliefs()

@@ -47,7 +47,7 @@ def by_relaxation(
     # Two pieces of one shape fit it equally well once it is whole again, and the id should be that of the larger.
     seniority = table["total"][rows] / table["total"][rows].max(initial=0) * (similarity.classes is not None)
     if similarity.classes is not None and len(pasts):
-        is_akin &= _lies_on(nodes, labels[classes], pasts, np.abs(table["grain"][rows]))
+        is_akin &= _lies_on(nodes, labels[classes], pasts, table["grain"][rows])
     links = match(problem, labels, is_akin, seniority)
     if similarity.classes is None:  # rounding leaves some points on the wrong side of a border
         labels, links = refine(problem, labels, links)

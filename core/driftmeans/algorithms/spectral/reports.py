@@ -37,7 +37,7 @@ def likeliest(config: SpectralConfig, points: Points, clusters: Arrays) -> tuple
         likeness = between(points.astype(np.float64), support) * clusters["shares"][owners, slots]
         likeness = np.add.reduceat(likeness, np.flatnonzero(np.diff(owners, prepend=-1)), axis=1)
         return likeness.argmax(axis=1), np.sqrt(np.log(np.clip(likeness.max(axis=1), 1e-300, 1)) / np.log(AKIN))
-    reach = np.maximum(_GRAINS * np.abs(clusters["grain"]), 1e-50 * np.abs(support).max() + 1e-140)[owners]
+    reach = np.maximum(_GRAINS * clusters["grain"], 1e-50 * np.abs(support).max() + 1e-140)[owners]
     picks, costs = cheapest(read_only(points), support, np.zeros(len(reach)), reach**-2.0, reach.max())
     return owners[picks], np.sqrt(np.minimum(costs, 1e100))
 

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from driftmeans.algorithms.interface import Context, Limits
 from driftmeans.algorithms.spectral.config import SpectralConfig
 from driftmeans.arrays import Arrays, Layout
+from driftmeans.ranges import AMOUNT, COORDINATE, LENGTH, WEIGHT, Range
 
 
 class Beliefs(NamedTuple):
@@ -17,7 +19,7 @@ class Beliefs(NamedTuple):
 
     @classmethod
     def of(cls, learned: Arrays) -> "Beliefs":
-        return cls(*np.abs(learned["beliefs"]).tolist()) if learned else cls()
+        return cls(*learned["beliefs"].tolist()) if learned else cls()
 
     def as_arrays(self) -> Arrays:
         return {"beliefs": np.array(self, dtype=np.float64)}
@@ -39,3 +41,19 @@ def columns(config: SpectralConfig, dimensions: int) -> Layout:
 
 def learned(dimensions: int) -> Layout:
     return {"beliefs": (np.float64, (len(Beliefs._fields),))}
+
+
+def _find_fault(config: SpectralConfig, context: Context) -> str | None:
+    return None if context.clusters["shares"].any(axis=1).all() else "a cluster has no support"
+
+
+LIMITS = Limits(
+    clusters={
+        **dict.fromkeys(("center", "support"), COORDINATE),
+        **dict.fromkeys(("size", "grain"), LENGTH),
+        "shares": Range(-1e20, 1e20),
+        "weight": WEIGHT,
+    },
+    beliefs={"bandwidth": LENGTH, "nodes": AMOUNT},
+    find_fault=_find_fault,
+)

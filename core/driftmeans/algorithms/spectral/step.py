@@ -29,7 +29,7 @@ def step(config: SpectralConfig, context: Context, scores: bool) -> Step:
     bandwidth = config.bandwidth or (beliefs.bandwidth if is_few else None) or None
     if not bandwidth and config.kernel != "gp" and 1 < len(nodes.points) <= min(30, len(nodes.owners) / 5):
         bandwidth = float(pdist(nodes.points).min()) / 20  # a few places, each repeated, are as many clusters
-    reach = float(np.median(np.abs(table["size"][live]))) if len(live) else 0.0
+    reach = float(np.median(table["size"][live])) if len(live) else 0.0
     homes, shift = locate(table, live[context.ages[live] < context.ages.min(initial=np.inf) + 1], live, nodes, reach)
     setting = Setting(nodes.points, bandwidth and max(bandwidth, nodes.spacing), reach, homes)
     similarity = KERNELS[config.kernel](setting)

@@ -14,15 +14,13 @@ from driftmeans.algorithms.auto.geometric.groups import Groups, count_up, gaps, 
 from driftmeans.algorithms.auto.geometric.neighbourhoods import neighbourhoods, thinned
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, likeliest, measure_scale, spreads_of
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
-from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
+from driftmeans.algorithms.auto.geometric.state import WINDOW, Beliefs, Tracks
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Arrays, Floats, Ints, Mask, read_only
 from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.distance import squared_distance
 from driftmeans.kernels.shuffle import shuffled
 
-WINDOW = 256
-"""How many recent points are kept."""
 CONFIRMATIONS = 3
 """Audits in a row that must agree before clusters are merged, or an established one is split at a fine seam."""
 _SMALL_BATCH = 64
@@ -60,7 +58,7 @@ def remembered(context: Context, beliefs: Beliefs) -> tuple[Ints, Arrays]:
     points = context.batch.points
     if len(points) > _SMALL_BATCH:
         return np.empty(0, np.int64), {}
-    rows = (min(max(int(beliefs.cursor), 0), len(context.recent)) + np.arange(len(points))) % WINDOW
+    rows = (int(beliefs.cursor) + np.arange(len(points))) % WINDOW
     return rows, {"point": points.astype(np.float64), "step": np.full(len(points), context.now)}
 
 

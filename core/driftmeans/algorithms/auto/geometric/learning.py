@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from driftmeans.algorithms.auto.geometric.audits import WINDOW, Report
+from driftmeans.algorithms.auto.geometric.audits import Report
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
 from driftmeans.algorithms.auto.geometric.groups import Groups, summarize
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, excess_at, shrunk
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
-from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
+from driftmeans.algorithms.auto.geometric.state import WINDOW, Beliefs, Tracks
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Floats, Ints
 from driftmeans.batch import Batch

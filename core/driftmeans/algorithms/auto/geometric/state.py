@@ -5,8 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.interface import Context, Limits
 from driftmeans.arrays import Arrays, Floats, Layout
+from driftmeans.ranges import AMOUNT, COORDINATE, COUNT, MOMENT, ONE_OR_MORE, SQUARE, Range
 from driftmeans.table import Table
+
+WINDOW = 256
+"""How many recent points are kept."""
 
 
 class Tracks(NamedTuple):
@@ -88,3 +93,52 @@ def learned(dimensions: int) -> Layout:
 def recent(dimensions: int) -> Layout:
     """The last points of small batches, from which audits gather evidence, and the step of each."""
     return {"point": (np.float64, (dimensions,)), "step": (np.float64, ())}
+
+
+def find_fault(config: AutoConfig, context: Context) -> str | None:
+    beliefs, size = Beliefs.of(context.learned), len(context.recent)
+    if "words" in context.clusters:
+        return "its variant does not take texts"
+    if size < WINDOW and beliefs.cursor != size:
+        return "its cursor is not at the end of its recent points"
+    if beliefs.dimensions > 1.001 * context.clusters["center"].shape[1]:
+        return "it has learned more dimensions than it has"
+    return None
+
+
+def _find_flat_fault(config: AutoConfig, context: Context) -> str | None:
+    return find_fault(config, context) if config.min_similarity is None else "its variant has no 'min_similarity'"
+
+
+LIMITS = Limits(
+    clusters={
+        **dict.fromkeys(("center", "velocity"), COORDINATE),
+        **dict.fromkeys(("rate", "gap", "sightings"), ONE_OR_MORE),
+        **dict.fromkeys(("evidence", "closeness"), AMOUNT),
+        **dict.fromkeys(("suspicion", "redundancy"), COUNT),
+        "doubt": SQUARE,
+        "spread": SQUARE._replace(low=1e-251),
+    },
+    beliefs={
+        "dimensions": AMOUNT,
+        "excess": Range(-1.001, 1e4),
+        "excess_evidence": AMOUNT,
+        "walk": SQUARE,
+        "walk_evidence": AMOUNT,
+        "swerve": SQUARE,
+        "swerve_evidence": AMOUNT,
+        "advantage": Range(-1.001, 1.001),
+        "gap": ONE_OR_MORE,
+        "unsteady": Range(0, 10),
+        "births": AMOUNT,
+        "batches": COUNT,
+        "pause": AMOUNT,
+        "points": COUNT,
+        "floor": SQUARE,
+        "calm": COUNT,
+        "cursor": Range(0, WINDOW - 1, is_whole=True),
+    },
+    recent={"point": COORDINATE, "step": MOMENT},
+    most_recent=WINDOW,
+    find_fault=_find_flat_fault,
+)

@@ -3,12 +3,11 @@ those cannot feed on themselves."""
 
 import numpy as np
 
-from driftmeans.algorithms.auto.semantic.state import Beliefs
+from driftmeans.algorithms.auto.semantic.state import SAMPLE, Beliefs
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Floats, Ints, Singles
 from driftmeans.kernels.shuffle import shuffled
 
-SAMPLE = 128
 _TURNOVER = 40
 """In a long stream, one point in this many joins the sample."""
 _USUAL = Beliefs().threshold

@@ -41,7 +41,7 @@ class Rules(NamedTuple):
             return cls(config.min_similarity, clock=beliefs.clock)
         words = has_texts * _WORD_SHARE * beliefs.points / (beliefs.points + 40)  # a few texts share few words
         threshold = beliefs.threshold * (1 - words + words * _WORD_AGREEMENT)
-        cohesion = min(4 * threshold**2, max(threshold, 0.44))
+        cohesion = min(max(4 * threshold**2, 1e-18), max(threshold, 0.44))
         return cls(threshold, beliefs.background, words, _BONUS, cohesion, beliefs.clock)
 
 

@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.interface import Context, Limits
 from driftmeans.arrays import Arrays, Layout
+from driftmeans.ranges import AMOUNT, COUNT, ONE_OR_MORE, WEIGHT, Range
+
+EMBEDDING = 64
+"""From this many dimensions on, directions are taken for embeddings."""
+SAMPLE = 128
 
 
 class Beliefs(NamedTuple):
@@ -53,3 +59,35 @@ def learned(dimensions: int) -> Layout:
 def sample(dimensions: int) -> Layout:
     """Some points from all over the stream, from which the background and the threshold are measured."""
     return {"point": (np.float32, (dimensions,))}
+
+
+def _find_fault(config: AutoConfig, context: Context) -> str | None:
+    if config.radius or config.motion:
+        return "its variant has no 'radius' or 'motion'"
+    if "words" not in context.clusters and context.clusters["center"].shape[1] < EMBEDDING:
+        return "it has too few dimensions for its variant"
+    return None
+
+
+_UNIT = Range(-1.001, 1.001)
+LIMITS = Limits(
+    clusters={
+        "center": _UNIT,
+        "length": Range(1e-7, 1.001),
+        "mass": Range(1e-4, 1e4),
+        "heat": AMOUNT._replace(low=-100),
+        "seen": COUNT,
+    },
+    beliefs={
+        "background": Range(-1.001, 0.99999),
+        "threshold": Range(-100, 0.999),
+        "weight": WEIGHT,
+        "points": COUNT._replace(low=1),
+        "clock": AMOUNT,
+        "pace": AMOUNT,
+        "gap": ONE_OR_MORE,
+    },
+    recent={"point": _UNIT},
+    most_recent=SAMPLE,
+    find_fault=_find_fault,
+)

@@ -1,0 +1,168 @@
+"""A forged snapshot is refused, or it works. One that the library wrote is never refused."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from driftmeans import InputError, Tracker, packing
+from driftmeans.algorithms import ALGORITHMS, parse_config
+from driftmeans.errors import FormatError
+from driftmeans.serialization import load_state
+from driftmeans.text import reading
+from tests.support.forgeries import forge
+from tests.support.samples import CONFIGS, FIXED_CONFIGS, A, B, C, D, blobs, describe, embed, lay
+
+
+class Kind(NamedTuple):
+    config: dict
+    form: str = "points"
+
+    def given(self, points, scale=1.0):
+        """Keyword arguments that stand for points of the plane."""
+        if self.form == "texts":
+            return {"texts": describe(points)}
+        if self.form == "curves":
+            points = np.insert(points[:, [0, 1, 0]], [0, 1, 2], [0.0, 1.0, 2.0], axis=1)
+        points = embed(points) if self.form == "embeddings" else lay(self.config, points)
+        return {"points": np.clip(points * scale, -1e100, 1e100)}
+
+
+KINDS = {name: Kind(config) for name, config in (CONFIGS | FIXED_CONFIGS).items()} | {
+    "auto with velocity": Kind({"motion": "velocity", "memory": "forever"}),
+    "auto on embeddings": Kind({}, "embeddings"),
+    "auto on texts": Kind({}, "texts"),
+    "spectral, gp": Kind({"algorithm": "spectral", "kernel": "gp", "support": 4}, "curves"),
+    "dmeans on texts": Kind({"algorithm": "dmeans", "radius": 0.8}, "texts"),
+    "tdpm on texts": Kind({"algorithm": "tdpm"}, "texts"),
+    "topics": Kind({"algorithm": "topics", "stability": 0.5}, "texts"),
+}
+CHANGES = {
+    "radius": [None, 1e-100, 1.0, 1e100],
+    "min_similarity": [None, -1.0, 0.5, 1 - 1e-16],
+    "motion": [None, "walk", "velocity"],
+    "memory": [None, 0, 1e-9, 1 + 1e-15, 1e15, "forever"],
+    "mobility": [1, 1e15],
+    "beta": [None, 1e-15, 1e15],
+    "bandwidth": [None, 1e-100, 1e100],
+    "penalty": [None, 1e-200, 1e200],
+    "alpha": [None, 1e-30, 1e30],
+    "window": [None, 0, 10**9],
+    "decay": [None, 1e-3, 1e15],
+    "survival": [None, 1e-9, 1],
+    "stability": [0, 0.999],
+    "max_items": [1, 1000],
+    "min_size": [0, 1e300],
+    **{f"{name}_variance": [None, 1e-200, 1e200] for name in ("point", "step", "center")},
+}
+"""The ends of each key's range."""
+
+
+class WordModel:
+    """Stands in for the sentence model, which would take most of the time."""
+
+    identity, baseline = "model@0", 0.05
+
+    def embed(self, texts):
+        cells = np.array([text.split()[0][1:].split("x") for text in texts], float)
+        return embed(3 * cells).astype(np.float32)
+
+
+@pytest.fixture(autouse=True)
+def _word_model(monkeypatch):
+    monkeypatch.setattr(reading, "load", lambda name: WordModel())
+
+
+def snapshots(kind):
+    """Of a stream with no points, of a young one, and of one with edits."""
+    tracker = Tracker(**kind.config, time_unit=1)
+    tracker.update([])
+    found = [tracker.to_bytes()]
+    for seed, centers in enumerate([(A, B, C, D), (A, B, C, D), (A, B, C), (A, B, D)]):
+        tracker.update(**kind.given(blobs(*centers, size=8, seed=seed)), ids=range(8 * len(centers)))
+        if not seed:
+            found.append(tracker.to_bytes())
+    ids = [cluster.id for cluster in tracker.clusters]
+    tracker.rename(ids[-1], "name")
+    if len(ids) > 1:
+        tracker.merge(ids[:2])
+    return [*found, *[tracker.to_bytes()] * 4]
+
+
+def read_out(tracker):
+    assert all(np.isfinite([*cluster.center, cluster.total]).all() for cluster in tracker.clusters)
+    assert all(np.isfinite(value) for value in tracker.learned.values() if isinstance(value, float))
+    load_state(tracker.to_bytes())
+
+
+def update(tracker, kind, points, scale=1.0, **others):
+    with suppress(InputError):
+        assert not np.isnan(tracker.predict(**kind.given(points, scale)).scores).any()
+    with suppress(InputError):
+        result = tracker.update(**kind.given(points, scale), **others, ids=range(len(points)), scores=True)
+        assert all(np.isfinite([*cluster.center, cluster.total]).all() for cluster in result.clusters)
+        assert not np.isnan(result.scores).any()
+    read_out(tracker)
+
+
+def edit(tracker, random):
+    ids = random.permutation([cluster.id for cluster in tracker.clusters]).tolist() or [0]
+    with suppress(InputError):
+        [lambda: tracker.rename(ids[0], "x"), lambda: tracker.delete(ids[0]), lambda: tracker.merge(ids[:3])][
+            random.integers(3)
+        ]()
+    read_out(tracker)
+
+
+def is_refused_or_works(kind, data, random):
+    """Returns whether it is refused."""
+    try:
+        tracker = Tracker.from_bytes(data)
+    except FormatError as error:
+        message = str(error)
+    else:
+        read_out(tracker)
+        for size in random.permutation([0, 1, 12, 70]):
+            update(tracker, kind, random.permutation(blobs(A, B, C, (30, 30), size=20, seed=size))[:size])
+            if random.random() < 0.5:
+                edit(tracker, random)
+        return False
+    assert len(message) < 1000
+    return True
+
+
+def live_at_the_limits(kind, random, steps):
+    """Scales, weights, times and keys leap between the ends of what is legal."""
+    unit = random.choice([1e-100, 1, 1e100])
+    tracker = Tracker(**kind.config, time_unit=unit, max_clusters=int(random.choice([6, 1000])))
+    keys = [key for key in CHANGES if key in ALGORITHMS[tracker.config["algorithm"]].config.model_fields]
+    scales, time = [1e-300, 1e-150, 1e-100, 1e-20, 1, 1, 1e20, 1e99, 1e100], random.choice([-1e15, 0, 0, 1e15])
+    scale = random.choice(scales)
+    for step in range(steps):
+        scale = random.choice(scales) if random.random() < 0.2 else scale
+        time = min(time + random.choice([0, 1e-300, 1e-9, 1, 1, 1, 1, 1, 30, 1e15]), 1e15)
+        points = random.permutation(blobs(A, B, C, size=25, seed=step) + 0.3 * step)[: random.choice([0, 1, 5, 30, 75])]
+        points = points.round(-1) if random.random() < 0.15 else points
+        weights = random.choice([[1, 1], [1, 1], [1e-30, 1e-30], [1e30, 1e30], [1e-30, 1e30]])
+        others = {"weights": random.choice(weights, len(points)), "time": time * unit if step % 4 < 3 else None}
+        update(tracker, kind, points, scale, **others)
+        if random.random() < 0.2:
+            edit(tracker, random)
+        if random.random() < 0.3:
+            key = keys[random.integers(len(keys))]
+            with suppress(InputError):
+                tracker.configure(**{key: CHANGES[key][random.integers(len(CHANGES[key]))]})
+            read_out(tracker)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_a_forgery_is_refused_or_works(name):
+    kind, random = KINDS[name], np.random.default_rng(list(name.encode()))
+    refusals = [is_refused_or_works(kind, forge(data, random), random) for data in snapshots(kind) * 4]
+    assert 0 < sum(refusals) < len(refusals)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_no_state_that_legal_input_leads_to_is_refused(name):
+    live_at_the_limits(KINDS[name], np.random.default_rng(list(name.encode())), 15)
