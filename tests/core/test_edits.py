@@ -172,3 +172,18 @@ def test_a_bad_edit_is_explained_and_changes_nothing(edit, message):
     with pytest.raises(InputError, match=re.escape(message)):
         edit(tracker)
     assert tracker.to_bytes() == before
+
+
+@pytest.mark.parametrize("clusters", [range(10**15), [0, 1] * 500 + [0], np.array(0)], ids=["vast", "long", "scalar"])
+def test_a_merge_refuses_what_is_no_short_list(clusters):
+    tracker = Tracker()
+    tracker.update(blobs(A, B))
+    with pytest.raises(InputError, match=r"limit of 1000|must be a list"):
+        tracker.merge(clusters)
+
+
+def test_a_name_has_no_unicode_line_break():
+    tracker = Tracker()
+    tracker.update(blobs(A))
+    with pytest.raises(InputError, match="one line"):
+        tracker.rename(0, "two\u2028lines")

@@ -1,15 +1,23 @@
 """A forged snapshot is refused, or it works. One that the library wrote is never refused."""
 
+import struct
+import zlib
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 import pytest
 
 from driftmeans import InputError, Tracker, packing
-from driftmeans.algorithms import ALGORITHMS, parse_config
+from driftmeans.algorithms import ALGORITHMS, algorithm_for
+from driftmeans.algorithms.auto.geometric import state as geometric
+from driftmeans.algorithms.auto.semantic import state as semantic
+from driftmeans.algorithms.bayesian import variances
+from driftmeans.algorithms.spectral import state as spectral
 from driftmeans.errors import FormatError
-from driftmeans.serialization import load_state
+from driftmeans.serialization import dump_state, load_state
+from driftmeans.state import LAST_NUMBER
 from driftmeans.text import reading
 from tests.support.forgeries import forge
 from tests.support.samples import CONFIGS, FIXED_CONFIGS, A, B, C, D, blobs, describe, embed, lay
@@ -108,10 +116,9 @@ def update(tracker, kind, points, scale=1.0, **others):
 
 def edit(tracker, random):
     ids = random.permutation([cluster.id for cluster in tracker.clusters]).tolist() or [0]
+    method, *arguments = [("rename", ids[0], "x"), ("delete", ids[0]), ("merge", ids[:3])][random.integers(3)]
     with suppress(InputError):
-        [lambda: tracker.rename(ids[0], "x"), lambda: tracker.delete(ids[0]), lambda: tracker.merge(ids[:3])][
-            random.integers(3)
-        ]()
+        getattr(tracker, method)(*arguments)
     read_out(tracker)
 
 
@@ -124,7 +131,8 @@ def is_refused_or_works(kind, data, random):
     else:
         read_out(tracker)
         for size in random.permutation([0, 1, 12, 70]):
-            update(tracker, kind, random.permutation(blobs(A, B, C, (30, 30), size=20, seed=size))[:size])
+            points = random.permutation(blobs(A, B, C, (30, 30), size=20, seed=size))[:size]
+            update(tracker, kind, points, time=[None, None, None, 0, 5.5, 1e15][random.integers(6)])
             if random.random() < 0.5:
                 edit(tracker, random)
         return False
@@ -166,3 +174,105 @@ def test_a_forgery_is_refused_or_works(name):
 @pytest.mark.parametrize("name", KINDS)
 def test_no_state_that_legal_input_leads_to_is_refused(name):
     live_at_the_limits(KINDS[name], np.random.default_rng(list(name.encode())), 15)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_each_array_of_an_algorithm_has_a_range(name):
+    state = load_state(snapshots(KINDS[name])[-1])
+    dimensions, variant, _ = state.position.space
+    algorithm = algorithm_for(state.config, variant)
+    assert algorithm.limits.clusters.keys() == algorithm.columns(state.config, dimensions).keys()
+    assert algorithm.limits.learned.keys() == algorithm.learned(dimensions).keys() - {"beliefs"}
+    assert algorithm.limits.recent.keys() == algorithm.recent(dimensions).keys()
+
+
+def test_beliefs_and_their_ranges_are_in_one_order():
+    for module in (geometric, semantic, spectral):
+        assert tuple(module.LIMITS.beliefs) == module.Beliefs._fields
+    assert tuple(variances.BELIEFS) == variances.Beliefs._fields
+
+
+def altered(name, part, keys):
+    header, arrays = packing.unpack(snapshots(KINDS[name])[-1])
+    {**header, "space": header["position"]["space"], "arrays": arrays}[part].update(keys)
+    return packing.pack(header, arrays)
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "keys", "cause"),
+    [
+        ("auto", "config", {"min_similarity": 0.5}, "variant has no 'min_similarity'"),
+        ("auto on directions", "config", {"min_similarity": None}, "variant needs 'min_similarity'"),
+        ("auto on embeddings", "config", {"radius": 1}, "variant has no 'radius'"),
+        ("auto on texts", "space", {"model": "words"}, "model does not fit"),
+        ("topics", "space", {"model": "model@0"}, "model does not fit"),
+        ("topics", "space", {"model": ""}, "should not hold"),
+        ("dmeans", "config", {"radius": None}, "needs the config key 'radius'"),
+        ("dmeans", "position", {"time": "nan"}, "time is out of range"),
+        ("dmeans", "position", {"next_id": 1}, "clusters.id is out of range"),
+        ("dmeans", "marks", {"names": {"0": ""}}, "bad names"),
+        ("vmf", "arrays", {"clusters.center": np.zeros((4, 3))}, "not of length 1"),
+        ("spectral", "arrays", {"clusters.shares": np.zeros((4, 32))}, "no support"),
+        ("auto", "arrays", {"recent.point": np.zeros((3, 2)), "recent.step": np.zeros(3)}, "cursor"),
+        ("auto on embeddings", "arrays", {"recent.point": np.ones((129, 128), np.float32)}, "too many recent"),
+    ],
+)
+def test_a_refusal_gives_its_cause(name, part, keys, cause):
+    with pytest.raises(FormatError, match=cause):
+        load_state(altered(name, part, keys))
+
+
+def test_a_trusted_state_is_held_to_its_layouts_alone():
+    data = altered("dmeans", "arrays", {"clusters.weight": np.full(4, 1e300)})
+    assert dump_state(load_state(data, is_trusted=True)) == data
+    with pytest.raises(FormatError, match="weight is out of range"):
+        load_state(data)
+    with pytest.raises(FormatError, match="weight has the wrong type or shape"):
+        load_state(altered("dmeans", "arrays", {"clusters.weight": np.ones(3)}), is_trusted=True)
+
+
+def test_a_default_that_a_config_lacks_is_filled_in():
+    assert load_state(altered("vmf", "config", {"memory": None, "beta": None})).config.memory == 10
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_a_limit_may_be_lowered_below_the_number_of_clusters(name):
+    state = load_state(snapshots(KINDS[name])[-1])
+    state.max_clusters = 1
+    assert not is_refused_or_works(KINDS[name], dump_state(state), np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("keys", [{"seq": LAST_NUMBER}, {"next_id": LAST_NUMBER}])
+def test_a_stream_stops_at_its_last_number(keys):
+    with pytest.raises(InputError, match="run out of seqs or ids"):
+        Tracker.from_bytes(altered("dmeans", "position", keys)).update([[50, 50]])
+
+
+@pytest.mark.parametrize("shape", [["a", 10**15], [[0], 10**15], [2**63] * 10**5, [-1], [0.5]], ids=range(5))
+def test_a_shape_is_checked_before_it_is_multiplied_out(shape):
+    text = orjson.dumps({"arrays": [["name", "<f8", shape]], "lists": {}})
+    body = struct.pack("<4sHI", b"DMNS", 1, len(text)) + text
+    with pytest.raises(FormatError, match="bad name, type or shape"):
+        load_state(body + struct.pack("<I", zlib.crc32(body)))
+
+
+def test_a_far_move_in_an_instant_leaves_a_finite_state():
+    tracker = Tracker(time_unit=1)
+    for step in range(4):
+        tracker.update(1e90 * (blobs(A, B, seed=step) + 0.2 * step), time=step * 1e-300)
+        read_out(tracker)
+
+
+def test_a_radius_far_below_the_learned_spread_leaves_a_finite_one():
+    tracker = Tracker()
+    tracker.update(1e90 * blobs(A, B))
+    tracker.configure(radius=1e-100)
+    read_out(tracker)
+
+
+def test_a_large_cluster_may_miss_part_of_a_step():
+    tracker = Tracker(time_unit=1)
+    tracker.update(blobs(A, B, size=3000), time=0)
+    tracker.update(blobs(A, size=3000, seed=1), time=0.5)
+    assert set(tracker.update(blobs(A, size=3000, seed=2), time=1.5).labels.tolist()) == {0}
+    read_out(tracker)

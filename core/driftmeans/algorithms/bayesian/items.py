@@ -8,7 +8,7 @@ import numpy as np
 from driftmeans.algorithms.bayesian.config import BayesianConfig
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Arrays, Floats, Ints, Layout
-from driftmeans.ranges import ANY, Range
+from driftmeans.ranges import AMOUNT, ANY
 
 _PRIOR, _MEMORY = 5.0, 30.0
 """The visits that `stability` is worth, and the most of an item's own that count."""
@@ -19,7 +19,7 @@ def layout(dimensions: int) -> Layout:
     return dict.fromkeys(("key", "tag", "seq"), (np.int64, ())) | dict.fromkeys(("stays", "returns"), (np.float64, ()))
 
 
-RANGES = dict.fromkeys(("key", "tag", "seq"), ANY) | dict.fromkeys(("stays", "returns"), Range(0, _MEMORY + 1))
+RANGES = dict.fromkeys(("key", "tag", "seq"), ANY) | dict.fromkeys(("stays", "returns"), AMOUNT)
 
 
 class Items(NamedTuple):

@@ -164,7 +164,8 @@ def _scale(tracks: Tracks, beliefs: Beliefs, radius: float, guess: float, extent
                 variety += min(tracks.evidence[k] / 30, 1.0) * (deviation**2 - chance)
         spread = max(math.exp(logs), beliefs.floor)
     if radius:
-        spread, evidence = guess * max(spread / guess, 0.05) ** (evidence / (evidence + 30)), 1000.0
+        ratio = min(max(spread / guess, 0.05), 1e300)
+        spread, evidence = guess * ratio ** (evidence / (evidence + 30)), 1000.0
     return Scale(
         spread,
         evidence,

@@ -61,7 +61,8 @@ def assign(points: Points, expected: Forecast, scale: Scale) -> tuple[Ints, Floa
     if scale.radius:
         alike = np.ones(len(expected.row))
         return likeliest(points, expected.center, scale.radius**2 * alike, alike, scale.dimensions)
-    logs = np.log(expected.rate * expected.chance)
+    with np.errstate(divide="ignore"):  # the chance of a large cluster that is missing may round to 0
+        logs = np.log(expected.rate * expected.chance)
     return likeliest(points, expected.center, expected.spread + expected.doubt, logs, scale.dimensions)
 
 

@@ -221,4 +221,5 @@ def _blend(value: float, evidence: float, total: float, over: float, count: floa
     if not count:
         return value, evidence
     share = count / (count + evidence) * min(over / count, 1.0)  # a fraction of a step shows little
-    return max(value + share * (total / over - value), 0.0), min(evidence + min(count, over), _MOVE_MEMORY)
+    mean = min(max(total / over, -1e300), 1e300)  # `over` may be all but 0
+    return max(value + share * (mean - value), 0.0), min(evidence + min(count, over), _MOVE_MEMORY)

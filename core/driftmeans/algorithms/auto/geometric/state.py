@@ -113,9 +113,10 @@ def _find_flat_fault(config: AutoConfig, context: Context) -> str | None:
 LIMITS = Limits(
     clusters={
         **dict.fromkeys(("center", "velocity"), COORDINATE),
-        **dict.fromkeys(("rate", "gap", "sightings"), ONE_OR_MORE),
+        **dict.fromkeys(("gap", "sightings"), ONE_OR_MORE),
         **dict.fromkeys(("evidence", "closeness"), AMOUNT),
         **dict.fromkeys(("suspicion", "redundancy"), COUNT),
+        "rate": AMOUNT._replace(low=1e-30),  # groups that overlap share their points
         "doubt": SQUARE,
         "spread": SQUARE._replace(low=1e-251),
     },
