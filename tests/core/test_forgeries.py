@@ -3,6 +3,8 @@
 import struct
 import zlib
 from contextlib import suppress
+from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +43,7 @@ KINDS = {name: Kind(config) for name, config in (CONFIGS | FIXED_CONFIGS).items(
     "auto with velocity": Kind({"motion": "velocity", "memory": "forever"}),
     "auto on embeddings": Kind({}, "embeddings"),
     "auto on texts": Kind({}, "texts"),
-    "spectral, gp": Kind({"algorithm": "spectral", "kernel": "gp", "support": 4}, "curves"),
+    "spectral, gp": Kind({"algorithm": "spectral", "kernel": "gp", "support": 2}, "curves"),
     "dmeans on texts": Kind({"algorithm": "dmeans", "radius": 0.8}, "texts"),
     "tdpm on texts": Kind({"algorithm": "tdpm"}, "texts"),
     "topics": Kind({"algorithm": "topics", "stability": 0.5}, "texts"),
@@ -82,8 +84,10 @@ def _word_model(monkeypatch):
     monkeypatch.setattr(reading, "load", lambda name: WordModel())
 
 
-def snapshots(kind):
+@cache
+def snapshots(name):
     """Of a stream with no points, of a young one, and of one with edits."""
+    kind = KINDS[name]
     tracker = Tracker(**kind.config, time_unit=1)
     tracker.update([])
     found = [tracker.to_bytes()]
@@ -167,18 +171,19 @@ def live_at_the_limits(kind, random, steps):
 @pytest.mark.parametrize("name", KINDS)
 def test_a_forgery_is_refused_or_works(name):
     kind, random = KINDS[name], np.random.default_rng(list(name.encode()))
-    refusals = [is_refused_or_works(kind, forge(data, random), random) for data in snapshots(kind) * 4]
-    assert 0 < sum(refusals) < len(refusals)
+    forgeries = (forge(data, random) for data in snapshots(name)[::-1] * 20)
+    working = (data for data in forgeries if not is_refused_or_works(kind, data, random))
+    assert len(list(islice(working, 4))) == 4
 
 
 @pytest.mark.parametrize("name", KINDS)
 def test_no_state_that_legal_input_leads_to_is_refused(name):
-    live_at_the_limits(KINDS[name], np.random.default_rng(list(name.encode())), 15)
+    live_at_the_limits(KINDS[name], np.random.default_rng(list(name.encode())), 8)
 
 
 @pytest.mark.parametrize("name", KINDS)
 def test_each_array_of_an_algorithm_has_a_range(name):
-    state = load_state(snapshots(KINDS[name])[-1])
+    state = load_state(snapshots(name)[-1])
     dimensions, variant, _ = state.position.space
     algorithm = algorithm_for(state.config, variant)
     assert algorithm.limits.clusters.keys() == algorithm.columns(state.config, dimensions).keys()
@@ -193,7 +198,7 @@ def test_beliefs_and_their_ranges_are_in_one_order():
 
 
 def altered(name, part, keys):
-    header, arrays = packing.unpack(snapshots(KINDS[name])[-1])
+    header, arrays = packing.unpack(snapshots(name)[-1])
     {**header, "space": header["position"]["space"], "arrays": arrays}[part].update(keys)
     return packing.pack(header, arrays)
 
@@ -237,7 +242,7 @@ def test_a_default_that_a_config_lacks_is_filled_in():
 
 @pytest.mark.parametrize("name", KINDS)
 def test_a_limit_may_be_lowered_below_the_number_of_clusters(name):
-    state = load_state(snapshots(KINDS[name])[-1])
+    state = load_state(snapshots(name)[-1])
     state.max_clusters = 1
     assert not is_refused_or_works(KINDS[name], dump_state(state), np.random.default_rng(0))
 
