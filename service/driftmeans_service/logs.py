@@ -22,15 +22,16 @@ class Formatter(logging.Formatter):
         time, fields = datetime.fromtimestamp(record.created, UTC), getattr(record, "fields", {})
         if record.exc_info and (error := record.exc_info[1]):
             fields = {**fields, "traceback": _without_messages(error)}
+        message = record.getMessage().partition("\n")[0] if record.name == "asyncio" else record.getMessage()
         if self._is_json:
-            line = {"time": time, "level": record.levelname.lower(), "message": record.getMessage()}
+            line = {"time": time, "level": record.levelname.lower(), "message": message}
             return orjson.dumps({**line, "pid": record.process, **fields}).decode()
         pairs = "".join(f" {key}={value}" for key, value in fields.items())
-        return f"{time.astimezone():%H:%M:%S} {record.levelname:<7} {record.getMessage()}{pairs}"
+        return f"{time.astimezone():%H:%M:%S} {record.levelname:<7} {message}{pairs}"
 
 
 def configuration(settings: Settings) -> dict[str, Any]:
-    """For `logging.config.dictConfig`. Below the level of warnings, libraries would log addresses and paths."""
+    """For `dictConfig`. Below warnings, libraries would log paths; redis-py names streams at any."""
     is_json = settings.log_format == "json" if settings.log_format else not sys.stderr.isatty()
     return {
         "version": 1,
@@ -38,7 +39,7 @@ def configuration(settings: Settings) -> dict[str, Any]:
         "formatters": {"lines": {"()": f"{__name__}.Formatter", "is_json": is_json}},
         "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "lines"}},
         "root": {"level": "WARNING", "handlers": ["stderr"]},
-        "loggers": {"driftmeans": {"level": settings.log_level.upper()}},
+        "loggers": {"driftmeans": {"level": settings.log_level.upper()}, "redis": {"level": "CRITICAL"}},
     }
 
 

@@ -37,6 +37,10 @@ def test_a_cluster_with_a_password_and_tls_is_found_from_one_url(tmp_path, certi
             assert stream.http.put(f"{stream.path}/snapshot", content=stream.get("/snapshot").content).is_success
         assert all(node.client.keys("*:state") for node in cluster.nodes)
         assert [each["seq"] for each in server.http.get("/v1/streams").json()["streams"]] == [2] * 9
+        statuses = set()
+        cluster.move("s0", lambda: statuses.add(streams[0].get().status_code), cluster.add_spare())
+        assert statuses <= {200, 503}
+        assert streams[0].outcome(streams[0].queue(points=[B])).json()["seq"] == 3
         assert {stream.delete().status_code for stream in streams} == {204}
         wait_for(lambda: not any(node.client.dbsize() for node in cluster.nodes))
 
@@ -55,3 +59,5 @@ def test_the_service_follows_a_replica_that_takes_over(tmp_path):
             wait_for(lambda: stream.get().is_success, seconds=60)
             assert stream.send([A, B], key="k") == first
             assert stream.send([B]) == json.loads(socket.recv(10))
+        large = stream.queue(points=[B] * 9000, ids=["x" * 1000] * 9000)
+        assert stream.outcome(large).json()["seq"] == 3

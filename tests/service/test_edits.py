@@ -111,3 +111,13 @@ def test_a_bad_snapshot_is_refused_and_changes_nothing(stream, tight):
     ]:
         assert_problem(way.http.put(f"{way.path}/snapshot", content=body), status, words)
     assert stream.get("/snapshot").content == good
+
+
+def test_a_subscriber_follows_a_restore_far_ahead(stream):
+    tracker = Tracker()
+    for _ in range(600):
+        tracker.update([])
+    with stream.subscribe() as socket:
+        socket.recv()
+        stream.http.put(f"{stream.path}/snapshot", content=tracker.to_bytes())
+        assert [json.loads(socket.recv(10)).get("to") for _ in range(2)] == [None, 600]

@@ -5,7 +5,12 @@ import subprocess
 import sys
 
 import numpy as np
+import orjson
+import pytest
 
+from driftmeans import Tracker
+from tests.formats.contents import KINDS, batch_for
+from tests.support.forgeries import forge
 from tests.support.samples import A, B, blobs
 from tests.support.servers import Server
 from tests.support.stores import Store
@@ -37,3 +42,18 @@ def test_mutated_npy_bodies(stream, pytestconfig):
             body[at : at + random.choice([len(word), len(word), 0])] = word
         statuses.add(stream.post(content=bytes(body), headers={"Content-Type": "application/x-npy"}).status_code)
     assert {200, 400} <= statuses <= {200, 400, 413, 422}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_forged_snapshots(server, name, kind, pytestconfig):
+    stream, random = server.stream(name), np.random.default_rng(0)
+    batch, statuses = batch_for(kind, A, B, seed=0), set()
+    (tracker := Tracker(**KINDS[kind])).update(**batch)
+    body = orjson.dumps(batch, option=orjson.OPT_SERIALIZE_NUMPY)
+    for _ in range(4 * pytestconfig.getoption("--examples")):
+        restored = stream.http.put(f"{stream.path}/snapshot", content=forge(tracker.to_bytes(), random))
+        statuses.add(restored.status_code)
+        if restored.is_success:
+            statuses |= {stream.post(path, content=body).status_code for path in ("/predict", "/batches")}
+            statuses |= {stream.get(path).status_code for path in ("/clusters", "/preview", "/snapshot")}
+    assert {200, 422} <= statuses <= {200, 201, 413, 422}

@@ -76,3 +76,16 @@ def test_sockets_are_bounded(tight):
         with pytest.raises(InvalidStatus, match="429"):
             stack.enter_context(tight.subscribe())
     wait_for(lambda: "driftmeans_subscribers 0.0" in tight.http.get("/metrics").text)
+
+
+def test_an_answer_that_is_not_read_counts_until_it_is_given_up(tight_server, stream, tight):
+    stream.send([[0]] * 8000, ids=["x" * 1000] * 8000)
+    with closing(socket.socket()) as deaf:
+        deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+        deaf.connect(("127.0.0.1", tight_server.port))
+        deaf.sendall(
+            f"GET {tight.path}/batches HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer read-s3cret\r\n\r\n".encode()
+        )
+        assert deaf.recv(12) == b"HTTP/1.1 200"
+        assert_problem(tight.get("/batches"), 429, "in flight")
+        assert len(wait_for(lambda: tight.get("/batches").json().get("batches"))[0]["ids"]) == 8000

@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from driftmeans_service.addresses import is_loopback
 from tests.support.contract import assert_problem
-from tests.support.processes import wait_for
+from tests.support.processes import free_port, wait_for
 from tests.support.samples import A, B, blobs
 from tests.support.servers import Server
 from tests.support.stores import Store
@@ -160,3 +160,17 @@ def test_at_maxmemory_writes_are_refused_and_reads_and_deletion_work(lone):
         assert store.client.zscore("driftmeans:streams", "full") is None
     finally:
         store.client.config_set("maxmemory", 0)
+
+
+def test_connections_to_a_demoted_primary_are_dropped(lone):
+    server, store = lone
+    stream = server.stream("demoted")
+    stream.send([A])
+    before = {client["id"] for client in store.client.client_list() if client["cmd"] == "evalsha"}
+    store.client.replicaof("127.0.0.1", free_port())
+    try:
+        assert_problem(stream.post(json={"points": [A]}), 503, "read-only replica")
+        wait_for(lambda: not before <= {client["id"] for client in store.client.client_list()})
+    finally:
+        store.client.replicaof("NO", "ONE")
+    assert stream.send([A])["seq"] == 2

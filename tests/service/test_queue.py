@@ -3,7 +3,6 @@
 import io
 import json
 import signal
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -111,7 +110,7 @@ def test_a_busy_stream_does_not_starve_another(front, lone_store, tmp_path):
 
 def test_a_dead_workers_batch_is_taken_over_and_sigterm_finishes_one(front, lone_store, tmp_path):
     def tries():
-        return int(lone_store.client.hget("driftmeans:{slow}:queued", "tries") or 0)
+        return lone_store.client.hstrlen("driftmeans:{slow}:queued", "triers") // 16
 
     stream = front.stream("slow")
     stream.create({"algorithm": "dmeans", "radius": 0.1})
@@ -127,14 +126,19 @@ def test_a_dead_workers_batch_is_taken_over_and_sigterm_finishes_one(front, lone
     stream.delete()
 
 
-def test_a_batch_that_keeps_killing_workers_is_given_up(front, lone_store, tmp_path):
-    stream = front.stream("poison")
-    poison, _ = stream.queue(points=[A]), lone_store.client.hset("driftmeans:{poison}:queued", "tries", 5)
-    with ThreadPoolExecutor(1) as pool:
-        direct = pool.submit(stream.send, [B])
-        with Worker(tmp_path, redis_url=lone_store.url):
-            assert_problem(stream.outcome(poison), 422, "5 workers died")
-            assert direct.result()["seq"] == 1
+def test_a_worker_gives_up_a_batch_that_kills_but_none_that_others_could_apply(front, lone_store, tmp_path):
+    poisoned, texts, full = map(front.stream, ("poison", "texts", "filling"))
+    poison, _ = poisoned.queue(points=[A]), lone_store.client.hset("driftmeans:{poison}:queued", "triers", "x" * 80)
+    waiting, last = texts.queue(texts=["This worker has no model"]), [full.queue(points=[A]) for _ in range(3)][-1]
+    lone_store.client.config_set("maxmemory", 1)
+    with Worker(tmp_path, redis_url=lone_store.url, text_model=tmp_path) as worker:
+        assert full.outcome(last).json()["seq"] == 3
+        lone_store.client.config_set("maxmemory", 0)
+        assert_problem(poisoned.outcome(poison), 422, "5 workers died")
+        assert poisoned.send([B])["seq"] == 1
+        wait_for(lambda: "must wait" in worker.log)
+        assert texts.http.get(waiting.headers["Location"]).status_code == 202
+    texts.delete()
 
 
 def test_small_batches_do_not_starve_a_large_queued_one(server, elsewhere):

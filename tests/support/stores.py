@@ -63,7 +63,7 @@ class Cluster(contextlib.ExitStack):
     def __init__(self, folder, *options, **security):
         super().__init__()
         self._folder, self._options, self._security = folder, options, security
-        self.nodes, self._buses = [], []
+        self.nodes = []
 
     def __enter__(self):
         try:
@@ -86,10 +86,17 @@ class Cluster(contextlib.ExitStack):
         self.nodes.append(node)
         return node
 
+    def add_spare(self):
+        """A node that all know, and that has no slot."""
+        spare = self.add_node()
+        ids = [_cluster(node, "MYID") for node in self.nodes]
+        wait_for(lambda: all(id in _cluster(node, "NODES") for node in self.nodes for id in ids))
+        wait_for(lambda: b"cluster_state:ok" in _cluster(spare, "INFO"))
+        return spare
+
     def add_replica(self, primary):
-        replica, id = self.add_node(), _cluster(primary, "MYID")
-        wait_for(lambda: id in _cluster(replica, "NODES"))
-        _cluster(replica, "REPLICATE", id)
+        replica = self.add_spare()
+        _cluster(replica, "REPLICATE", _cluster(primary, "MYID"))
         wait_for(lambda: replica.client.info("replication").get("master_link_status") == "up")
         wait_for(lambda: all(b"slave" in _cluster(node, "NODES") for node in self.nodes))
         return replica
@@ -98,10 +105,10 @@ class Cluster(contextlib.ExitStack):
         slot = _cluster(self.nodes[0], "KEYSLOT", key)
         return next(node for node in self.nodes if _cluster(node, "COUNTKEYSINSLOT", slot))
 
-    def move(self, key, between_keys=lambda: None):
+    def move(self, key, between_keys=lambda: None, target=None):
         """Move the slot of a key that exists to the next node, a key at a time, as `redis-cli --cluster` does."""
         slot, source = _cluster(self.nodes[0], "KEYSLOT", key), self.owner(key)
-        target = self.nodes[(self.nodes.index(source) + 1) % 3]
+        target = target or self.nodes[(self.nodes.index(source) + 1) % 3]
         source_id, target_id = _cluster(source, "MYID"), _cluster(target, "MYID")
         _cluster(target, "SETSLOT", slot, "IMPORTING", source_id)
         _cluster(source, "SETSLOT", slot, "MIGRATING", target_id)

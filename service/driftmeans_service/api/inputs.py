@@ -40,7 +40,7 @@ def media_type(request: Request) -> str:
 async def read_body(request: Request, limit: int) -> bytes:
     """The body, decompressed. Reading stops as soon as it is known to be over the limit."""
     declared, seconds = request.headers.get("content-length", ""), services(request).settings.body_seconds
-    if declared.isdecimal() and int(declared) > limit:
+    if declared.isdecimal() and float(declared) > limit:
         raise too_large(limit)
 
     def admit(size: int) -> None:

@@ -124,7 +124,7 @@ def install(app: FastAPI) -> None:
 
 
 def _complete(operation: dict[str, Any]) -> None:
-    statuses = [401, 403, *([404, 422] if "parameters" in operation else [])]
-    statuses += [400, 408, 413, 415, 422, 429] if "requestBody" in operation else []
+    statuses = [401, 403, 429, *([404, 422] if "parameters" in operation else [])]
+    statuses += [400, 408, 413, 415, 422] if "requestBody" in operation else []
     responses = operation["responses"] | {str(status): each for status, each in refusals(*statuses).items()}
     operation.update(responses=dict(sorted(responses.items())), security=[{}, {"key": []}])

@@ -1,6 +1,7 @@
 """The commands that need no server."""
 
 import threading
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ def cluster(name: str, state: Path | None, picture: Path | None, max_clusters: i
         tracker.configure(**keys)
     else:
         tracker, known = Tracker(**keys, max_clusters=max_clusters), []
-    with opened(name) as file:
+    with opened(name) as file, ExitStack() as stack:
         source = read(file, name, flags, tracker.config)
         columns = _in_known_order(source, known, is_named=bool(flags["columns"]))
         if source.selection.time is not None and "time_unit" not in tracker.config:
@@ -34,6 +35,7 @@ def cluster(name: str, state: Path | None, picture: Path | None, max_clusters: i
             else:
                 tracker.configure(time_unit=source.batches.time_unit)
         output, waiting = Output(source.table), _hint_at_compiling()
+        stack.callback(waiting.cancel)
         source.report()
         for chunk in source.chunks():
             with placed(chunk):
@@ -42,7 +44,6 @@ def cluster(name: str, state: Path | None, picture: Path | None, max_clusters: i
             output.write(chunk.rows, result)
             if plot:
                 plot.add(chunk.fields.get("points"), result)
-        waiting.cancel()
     clusters = tracker.clusters
     output.finish(len(clusters))
     for each in sorted((each for each in clusters if each.keywords), key=lambda each: -each.total)[:10]:

@@ -29,8 +29,8 @@ class Source(NamedTuple):
 
     def chunks(self) -> Iterator[Chunk]:
         """With a progress bar, on a terminal that the rows themselves do not go to."""
-        size = os.fstat(self.file.fileno()).st_size if self.file.seekable() else None
         is_shown = sys.stderr.isatty() and not sys.stdout.isatty()
+        size = os.fstat(self.file.fileno()).st_size if is_shown and self.file.seekable() else None
         with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, disable=not is_shown) as bar:
             task = bar.add_task("0 rows", total=size)
             for chunk in self.batches:

@@ -52,14 +52,21 @@ def read_delimited(lines: Iterator[str], hints: Hints, notes: Notes, wanted: Seq
         _check_title(some[start - 1], some[start:], has_header, delimiter, hints)
         notes.lines.append(f"Lines above line {some[start].line} were taken for a title: {show(some[0].cells[0])}")
     width = max(width, len(some[start].cells)) if has_header else width
-    while width > 1 and not any(any(record.cells[width - 1 : width]) for record in some[start:]):
-        width -= 1  # lines that end with a delimiter
+    while width > 1 and _is_stray(some[start:], width - 1, has_header):
+        width -= 1
     header = (some[start].cells + [""] * width)[:width] if has_header else None
     if not has_header:
         notes.lines.append("The file has no header")
     records = _records(chain(head, lines), delimiter)
     rows = _rows((each for each in records if each.line >= some[start].line + has_header), header, width, notes)
-    return Table(header or numbered(width), rows, hints, notes, delimiter)
+    names = [header[0].removeprefix("# "), *header[1:]] if header else numbered(width)  # as numpy writes a header
+    return Table(names, rows, hints, notes, delimiter)
+
+
+def _is_stray(table: list[_Record], at: int, has_header: bool) -> bool:
+    """Whether a last column only comes of lines that end with a delimiter."""
+    filled = [any(record.cells[at : at + 1]) for record in table]
+    return not filled[0] and sum(filled) <= has_header * len(table) / 4
 
 
 def _given(hints: Hints) -> str | None:
@@ -152,6 +159,7 @@ def _find_start(records: list[_Record]) -> int:
     usual = max(Counter(record.filled for record in records).most_common(1)[0][0], 1)
     for at, record in enumerate(records[:-1]):
         is_comment = record.cells[0].startswith("#") and (record.filled < width or width == 1 < words_in(record.cells))
+        is_comment |= record.cells[0].startswith("# ") and not any(map(is_number, records[at + 1].cells))
         is_sparse = record.filled == 1 < usual or (len(record.cells) < width and record.filled < usual)
         if width == 1:
             is_sparse = (

@@ -20,7 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)]
-_NOT_WESTERN = re.compile(r"[^\W\d_][¥£¹³¾¿¼½¡¯ªº][^\W\d_]|[À-ÿ]{4}|[ƒ†‡‰¤¦¨¬¯¶÷ðþÐÞÝ]|[^\x00-\x7f]{6}")
+_SIGN_IN_WORD = re.compile(r"[^\W\d_][¥£¹³¾¿¼½¡¯ªº][^\W\d_]")
+_NOT_WESTERN = re.compile(_SIGN_IN_WORD.pattern + r"|[À-ÿ]{4}|[ƒ†‡‰¤¦¨¬¯¶÷ðþÐÞÝ]|[^\x00-\x7f]{6}")
 """What other code pages' letters look like when they are read as Windows-1252."""
 
 
@@ -91,7 +92,8 @@ def _guess(data: bytes, hints: Hints, notes: Notes) -> str:
     if "\ufffd" in western or _NOT_WESTERN.search(western):
         import charset_normalizer
 
-        best = charset_normalizer.from_bytes(odd, cp_isolation=_CODE_PAGES).best()
+        matches = charset_normalizer.from_bytes(odd, cp_isolation=_CODE_PAGES)
+        best = min(matches, key=lambda match: len(_SIGN_IN_WORD.findall(str(match))), default=None)
         encoding = best.encoding if best else encoding
     word = next((word for word in odd.decode(encoding, "replace").split() if not word.isascii()), "")
     advice = f"If that is wrong, give {hints.option('encoding')}"

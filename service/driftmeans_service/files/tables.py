@@ -21,9 +21,9 @@ _FOREIGN = {b"PK\x03\x04": "a workbook or a zip archive", b"\xd0\xcf\x11\xe0": "
 
 def open_table(file: BinaryIO, hints: Hints, format: Format | None = None, wanted: Sequence[str] = ()) -> Table:
     """With no `format`, the content decides. It may be gzipped. `wanted` has the columns that the user has named."""
-    notes, (start, file) = Notes(), _peek(file)
+    notes, start = Notes(), _peek(file)
     if start.startswith(b"\x1f\x8b"):
-        start, file = _peek(cast(BinaryIO, gzip.GzipFile(fileobj=file)))
+        start = _peek(file := cast(BinaryIO, gzip.GzipFile(fileobj=file, mode="rb")))
     if start.startswith(npy.MAGIC) and not format:
         return npy.read_npy_table(file, hints, notes)
     if start[:4] in _FOREIGN:
@@ -37,6 +37,9 @@ def open_table(file: BinaryIO, hints: Hints, format: Format | None = None, wante
     return read_delimited((line or "\n" for line in lines), hints, notes, wanted)
 
 
-def _peek(file: BinaryIO) -> tuple[bytes, BinaryIO]:
-    buffered = file if hasattr(file, "peek") else cast(BinaryIO, io.BufferedReader(cast(io.RawIOBase, file)))
-    return cast(io.BufferedReader, buffered).peek(8)[:8], buffered
+def _peek(file: BinaryIO) -> bytes:
+    """Pipes can peek, and the rest can seek."""
+    if isinstance(file, io.BufferedReader | gzip.GzipFile):
+        return file.peek(8)[:8]
+    file.seek(-len(start := file.read(8)), io.SEEK_CUR)
+    return start

@@ -2,9 +2,11 @@
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import Any
+from urllib.parse import urlsplit
 
 from redis import exceptions
 from redis.asyncio import Redis, RedisCluster
@@ -17,8 +19,9 @@ from driftmeans_service.store.scripts import script
 LARGE_BYTES = 2**23
 """Each of these in a command or its reply earns it another second."""
 FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+REST_SECONDS = 1.0
 _MOST_CALLS = 32
-_REST_SECONDS = 1.0
+"""At once, to each node. So one that hangs holds up no other."""
 _NO_ANSWER = "Redis does not answer: try again, with the same Idempotency-Key for a batch"
 
 
@@ -27,9 +30,18 @@ class Connection:
 
     def __init__(self, url: str, seconds: float) -> None:
         self._url, self._seconds = url, seconds
-        self._clients: tuple[Any, Any] | None = None
-        self._opening, self._room = asyncio.Lock(), asyncio.Semaphore(_MOST_CALLS)
+        self._client: Any = None
+        self._opening = asyncio.Lock()
+        self._rooms: dict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(_MOST_CALLS))
         self._resting: dict[str, float] = {}
+
+    def node(self, key: str) -> str:
+        """The address of the cluster's node that has a key, as far as is known. Empty for a single server."""
+        if isinstance(self._client, RedisCluster):
+            with suppress(*FAILURES):
+                node: Any = self._client.get_node_from_key(key)
+                return f"[{node.host}]:{node.port}" if ":" in node.host else f"{node.host}:{node.port}"
+        return ""
 
     async def call(self, key: str, command: Callable[[Any], Awaitable[Any]], size: int = 0) -> Any:
         """Give a client to `command`, which uses `key` and moves about `size` bytes. It must be safe to run twice.
@@ -39,17 +51,27 @@ class Connection:
         if self._resting and time.monotonic() < self._resting.get(key, 0.0):
             raise Unavailable(_NO_ANSWER)
         try:
-            async with asyncio.timeout(self._seconds + size / LARGE_BYTES), self._room:
-                return await command((self._clients or await self._open())[size > LARGE_BYTES])
-        except FAILURES as error:
+            async with asyncio.timeout(self._seconds + size / LARGE_BYTES):
+                client = self._client or await self._open()
+                async with self._rooms[node := self.node(key)]:
+                    if not node or size <= LARGE_BYTES:
+                        return await command(client)
+                    async with _cluster(_with_address(self._url, node), None) as patient:
+                        return await command(patient)
+        except Exception as error:  # not only its own: sent to a node that is new, redis-py raises AttributeError
             if isinstance(error, TimeoutError | exceptions.TimeoutError):
                 now = time.monotonic()
-                self._resting = {key: now + _REST_SECONDS} | {k: end for k, end in self._resting.items() if end > now}
+                self._resting = {k: end for k, end in self._resting.items() if end > now} | {key: now + REST_SECONDS}
+            elif isinstance(error, exceptions.ReadOnlyError) and isinstance(self._client, Redis):
+                with suppress(*FAILURES):  # the address may now lead to another server
+                    await self._client.connection_pool.disconnect(inuse_connections=False)
             raise Unavailable(_explain(error)) from error
 
-    async def run(self, path: str, keys: Sequence[str], *arguments: str | bytes | int, size: int = 0) -> Any:
+    async def run(
+        self, path: str, keys: Sequence[str], *arguments: str | bytes | int, size: int = 0, frees_memory: bool = False
+    ) -> Any:
         """Run a script. A node that does not know it is sent its source."""
-        source, sha = script(path)
+        source, sha = script(path, frees_memory)
 
         async def command(client: Any) -> Any:
             try:
@@ -66,22 +88,26 @@ class Connection:
         return await self.call("", command)
 
     async def close(self) -> None:
-        for client in self._clients or ():
-            with suppress(*FAILURES):
-                await client.aclose()
+        with suppress(*FAILURES):
+            if self._client:
+                await self._client.aclose()
 
-    async def _open(self) -> tuple[Any, Any]:
-        """A client for small calls, and one for large."""
+    async def _open(self) -> Any:
         async with self._opening:
-            if not self._clients:
+            if not self._client:
                 async with _single(self._url) as probe:
                     facts = await probe.execute_command("HELLO", 2)  # unlike INFO, no ACL can forbid it
                 if facts[facts.index(b"mode") + 1] == b"cluster":
                     # Only its own time-out makes a cluster's client look for the node that has taken over.
-                    self._clients = _cluster(self._url, 0.75 * self._seconds), _cluster(self._url, 600)
+                    self._client = await _cluster(self._url, 0.75 * self._seconds).initialize()
                 else:
-                    self._clients = (_single(self._url),) * 2
-            return self._clients
+                    self._client = _single(self._url)
+            return self._client
+
+
+def _with_address(url: str, address: str) -> str:
+    parts = urlsplit(url)
+    return parts._replace(netloc="".join(parts.netloc.rpartition("@")[:2]) + address).geturl()
 
 
 def _options(seconds: float | None) -> dict[str, Any]:
@@ -94,7 +120,7 @@ def _single(url: str) -> Any:
     return Redis.from_url(url, **_options(None))
 
 
-def _cluster(url: str, seconds: float) -> Any:
+def _cluster(url: str, seconds: float | None) -> Any:
     return RedisCluster.from_url(url, require_full_coverage=False, **_options(seconds))
 
 
@@ -116,13 +142,15 @@ def _explain(error: BaseException) -> str:
             return "Redis is at its maxmemory: raise that, or delete streams"
         case exceptions.AuthenticationError():
             return "Redis refused the service's password"
+        case exceptions.ReadOnlyError():
+            return "Redis is a read-only replica: if another has taken over, try again"
         case exceptions.BusyLoadingError():
             return "Redis is loading its data: try again"
         case exceptions.ConnectionError() if "CERTIFICATE" in str(error):
             return "Redis's TLS certificate is not trusted: see ssl_ca_certs and ssl_check_hostname in the URL"
         case exceptions.ConnectionError() | exceptions.TimeoutError() | OSError():
             return _NO_ANSWER
-        case exceptions.ClusterError() | exceptions.RedisClusterException():
+        case exceptions.ClusterError() | exceptions.RedisClusterException() | AttributeError():
             return "the Redis Cluster is down, or is moving this stream: try again, with the same Idempotency-Key"
         case exceptions.ResponseError() if str(error).startswith("NEWER"):
             return "this stream was written by a newer version, and is left as it is: upgrade driftmeans"

@@ -16,6 +16,7 @@ class Queues:
 
     def __init__(self, connection: Connection, settings: Settings) -> None:
         self._connection, self._seconds = connection, settings.idempotency_seconds
+        self._process = new_token()
         self._most = (settings.queue_count, settings.queue_bytes)
 
     async def add(self, name: str, claim: Claim, body: bytes) -> Receipt | bool:
@@ -35,7 +36,7 @@ class Queues:
 
     async def take_up(self, name: str) -> Queued | None:
         """The first batch, which stays in the queue."""
-        while reply := await self._run("head", name, new_token()):
+        while reply := await self._run("head", name, self._process):
             id, (entry, size, tries) = reply[0].decode(), reply[1:]
             body, still = await self._fields("HMGET", name, f"{id} body", id, size=size)
             if still == entry:
@@ -45,7 +46,7 @@ class Queues:
 
     async def put_down(self, name: str) -> None:
         """The tries so far were not the batch's fault."""
-        await self._fields("HDEL", name, "tries")
+        await self._fields("HDEL", name, "triers")
 
     async def fail(self, name: str, batch: Queued, refusal: Refusal) -> None:
         problem = orjson.dumps([refusal.status, refusal.detail])

@@ -22,6 +22,9 @@ class Store:
         self._preview_bytes = settings.preview_bytes
         self.index = Index(connection, settings.max_streams)
 
+    def node(self, name: str) -> str:
+        return self._connection.node(stream_key(name, "meta"))
+
     async def epoch(self, name: str) -> str:
         """Empty if there is no such stream."""
         page = await self.results(name, after=0, count=0)
@@ -71,6 +74,7 @@ class Store:
             *(queued_as, claim.id, claim.fingerprint, milliseconds(claim.seconds), *self._history, channel(name)),
             *(frame, min(self._preview_bytes // (len(frame) or 1) + 1, _MOST_FRAMES)),
             size=len(checkpoint) + len(change) + len(result),
+            frees_memory=bool(queued_as),  # or a queue that has filled Redis could never be emptied
         )
         if not parent:
             await self._settle(name)
@@ -88,7 +92,7 @@ class Store:
             stream_key(name, "meta"), lambda redis: redis.hdel(stream_key(name, "turns"), token)
         )
 
-    async def results(self, name: str, after: int, count: int, most_bytes: int = 2**50) -> Page | None:
+    async def results(self, name: str, after: int, count: int, most_bytes: int = LARGE_BYTES) -> Page | None:
         reply = await self._run("results", name, after, count, most_bytes)
         return Page(reply[0].decode(), int(reply[1]), int(reply[2]), reply[3]) if reply else None
 
@@ -102,5 +106,5 @@ class Store:
         with suppress(Unavailable):
             await self.index.settle(name)
 
-    async def _run(self, script: str, name: str, *arguments: str | bytes | int, size: int = 0) -> Any:
-        return await self._connection.run(f"stream/{script}", stream_keys(name), *arguments, size=size)
+    async def _run(self, script: str, name: str, *arguments: str | bytes | int, **options: Any) -> Any:
+        return await self._connection.run(f"stream/{script}", stream_keys(name), *arguments, **options)

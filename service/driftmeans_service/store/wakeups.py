@@ -101,9 +101,10 @@ class Wakeups:
             await self._changed.wait()
 
     async def _listen(self, pubsub: Any) -> None:
-        receive = getattr(pubsub, "get_sharded_message", pubsub.get_message)  # only a cluster's has the former
+        is_cluster = hasattr(pubsub, "get_sharded_message")  # which waits on one node at a time
+        receive, seconds = (pubsub.get_sharded_message, 0.01) if is_cluster else (pubsub.get_message, _POLL_SECONDS)
         while self._is_open:
-            message = await receive(timeout=_POLL_SECONDS) if pubsub.subscribed else None
+            message = await receive(timeout=seconds) if pubsub.subscribed else None
             if not message:
                 await asyncio.sleep(0.005 if self._watches else 0.1)
             # The answer to a subscription wakes too: results may have come before it took effect.

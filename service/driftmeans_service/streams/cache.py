@@ -75,7 +75,7 @@ class Cache:
 
 
 def _catch_up(old: Copy | None, stored: Stored) -> Copy:
-    state = old.state if old and stored.checkpoint is None else load_state(stored.checkpoint or b"")
+    state = old.state if old and stored.checkpoint is None else load_state(stored.checkpoint or b"", is_trusted=True)
     for change in stored.changes:
         state.apply(load_change(change))
     return Copy(stored.epoch, stored.version, state, stored.change_bytes)

@@ -3,13 +3,13 @@
 import asyncio
 import logging
 import time
-from contextlib import suppress
 
 from driftmeans import InputError, ModelError
 from driftmeans.errors import NewerFormatError
 from driftmeans_service import metrics
-from driftmeans_service.errors import LeftQueue, Refusal, Unavailable
+from driftmeans_service.errors import LeftQueue, Refusal, Unavailable, surviving
 from driftmeans_service.settings import Settings
+from driftmeans_service.store.connection import REST_SECONDS
 from driftmeans_service.store.keys import SCHEDULE
 from driftmeans_service.store.queues import Queues
 from driftmeans_service.store.records import Claim, Queued
@@ -46,7 +46,7 @@ class Drainer:
                 while not self._is_stopping:
                     woken, lease = watch.next, None
                     lanes = {lane for lane in lanes if not lane.done()}
-                    with suppress(Unavailable):
+                    with surviving():
                         if len(lanes) < self._settings.queue_lanes:
                             lease = await self._schedule.claim(LEASE_SECONDS)
                     if lease:
@@ -61,8 +61,8 @@ class Drainer:
             self._watch.wake()
 
     async def _serve(self, lease: Lease) -> None:
-        """If the store is away, the lease lapses, and so the stream comes up again."""
-        with suppress(Unavailable):
+        """After a failure, the lease lapses, and so the stream comes up again."""
+        with surviving():
             async with renewing(lambda: self._schedule.put_back(lease, LEASE_SECONDS)):
                 is_drained = await self._slice(lease.name)
             await (self._schedule.finish if is_drained else self._schedule.put_back)(lease)
@@ -76,6 +76,7 @@ class Drainer:
             try:
                 refusal = await self._apply(name, batch)
             except Unavailable:
+                await asyncio.sleep(REST_SECONDS)
                 await self._queues.put_down(name)
                 raise
             if refusal:
@@ -96,11 +97,12 @@ class Drainer:
             pass
         except Unavailable:
             raise
-        except NewerFormatError as error:
+        except (ModelError, NewerFormatError) as error:  # another worker may do better
+            log.warning("A queued batch must wait: %s", error)
             raise Unavailable(str(error)) from error
         except Refusal as refusal:
             return refusal
-        except (InputError, ModelError) as error:
+        except InputError as error:
             return Refusal(422, str(error))
         except Exception:
             log.exception("A queued batch broke the service", extra={"fields": {"ticket": batch.id}})

@@ -2,9 +2,8 @@
 
 import asyncio
 import time
-from contextlib import suppress
 
-from driftmeans_service.errors import Unavailable
+from driftmeans_service.errors import surviving
 from driftmeans_service.store.records import new_token
 from driftmeans_service.store.schedule import Schedule
 from driftmeans_service.store.store import Store
@@ -17,11 +16,11 @@ async def expire_idle_streams(store: Store, schedule: Schedule, idle_seconds: fl
     token, period = new_token(), min(max(idle_seconds / 10, 0.2), 600)
     while True:
         await asyncio.sleep(period)
-        with suppress(Unavailable):
+        with surviving():
             after = None
             while await schedule.may_sweep(token, 2 * period) and (page := await store.index.page(after, _PAGE)):
                 for name, stream in page.items():
                     if not stream or stream.written < time.time() - idle_seconds:
-                        with suppress(Unavailable):
+                        with surviving():
                             await store.delete(name, idle_seconds)
                 after = max(page)

@@ -1,6 +1,7 @@
 """The messages for one subscriber: results from the history, in order, with every break announced."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import AsyncGenerator
 from contextlib import suppress
 
@@ -12,7 +13,7 @@ from driftmeans_service.streams.messages import encode, gap
 
 _PAGE_RESULTS, _PAGE_BYTES = 100, 2**20
 _MOST_READS = 4
-"""At once, so that a crowd of subscribers neither opens more connections nor crowds out batches."""
+"""At once on each node, so that a crowd of subscribers neither opens more connections nor crowds out batches."""
 _DELETED = encode({"type": "deleted"})
 
 
@@ -23,13 +24,13 @@ class TooFarBehind(Exception):
 class Feed:
     def __init__(self, store: Store, wakeups: Wakeups, most_lag: int) -> None:
         self._store, self._wakeups, self._most_lag = store, wakeups, most_lag
-        self._room = asyncio.Semaphore(_MOST_READS)
+        self._rooms: dict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(_MOST_READS))
         self._reads: dict[tuple[asyncio.Event, int], asyncio.Future[Page | Unavailable | None]] = {}
 
     async def follow(self, name: str, after: int | None, epoch: str | None) -> AsyncGenerator[bytes, None]:
         """Never ends by itself. After `hello`, it waits out a store that is away."""
         with self._wakeups.watch(name) as watch:
-            async with self._room:
+            async with self._rooms[self._store.node(name)]:
                 start = await self._store.results(name, after=0, count=0)
             present, seq = (start.epoch, start.seq) if start else (None, 0)
             yield encode({"type": "hello", "epoch": present, "seq": seq})
@@ -66,7 +67,7 @@ class Feed:
                     yield encode(gap(epoch, page.seq + 1, cursor, "reset"))
                     cursor = seq = page.seq
                 elif page:
-                    epoch, seq = page.epoch, page.seq
+                    epoch, seq, is_live = page.epoch, page.seq, is_live and epoch is not None
                     if is_live and seq - cursor > self._most_lag:
                         raise TooFarBehind
                     if page.first > cursor + 1:
@@ -89,7 +90,7 @@ class Feed:
 
     async def _fetch(self, name: str, after: int) -> Page | Unavailable | None:
         try:
-            async with self._room:
+            async with self._rooms[self._store.node(name)]:
                 return await self._store.results(name, after, _PAGE_RESULTS, _PAGE_BYTES)
         except Unavailable as error:
             return error

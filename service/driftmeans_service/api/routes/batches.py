@@ -8,6 +8,7 @@ from fastapi import APIRouter, Header, Path, Query, Request, Response
 
 from driftmeans import engine
 from driftmeans.algorithms import parse_config
+from driftmeans.batch import make_batch
 from driftmeans_service.api import schemas
 from driftmeans_service.api.batch_input import extras, receive_batch
 from driftmeans_service.api.inputs import (
@@ -59,6 +60,8 @@ async def post_batch(
     is_small = len(content[0]) <= QUICK_BYTES
     del content
     if any(map(_RESPOND_ASYNC.search, prefer)):
+        if batch.texts and parts.settings.queue_lanes:  # with no model, it would hold up its queue
+            await parts.catalog.with_points(name, make_batch(None, texts=["text"]))
         response = await _enqueue(request, name, await run(job.to_bytes, is_quick=is_small), claim)
         response.headers.update(headers)
         return response
@@ -111,7 +114,7 @@ async def list_batches(
     after: Annotated[int | None, Query(ge=0, le=LARGEST_NUMBER, description="The last `seq` that you have.")] = None,
     limit: Annotated[int, Query(ge=1, le=LARGEST_NUMBER)] = 100,
 ) -> Response:
-    """Past results, oldest first."""
+    """Past results, oldest first. A page also ends at 8 MiB."""
     page = await services(request).store.results(name, after or 0, min(limit, 10_000))
     if page is None:
         raise NoSuchStream(name)

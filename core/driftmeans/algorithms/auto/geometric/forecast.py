@@ -141,7 +141,7 @@ def _chance(tracks: Tracks, k: int, age: float, pause: float, leaving: float, st
     gap, rate = max(tracks.gap[k], 1.0), tracks.rate[k]
     points = max(tracks.sightings[k] * rate, 1.0)
     missed = (1 - leaving) * (1 + max(age - 1, 0.0) * rate / (points * gap)) ** -points  # there, and not seen so far
-    back = _RETURNS * max(stillness**3, 0.01) / math.sqrt(age) if age > 1.5 else 0.0
+    back = _RETURNS * max(stillness**3, 0.01) / math.sqrt(age) if age > 1.001 else 0.0
     return float(min(max(missed / (missed + leaving), back), 0.997) / max(gap / pause, 1.0))
 
 

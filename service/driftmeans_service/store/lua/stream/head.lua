@@ -1,5 +1,5 @@
-#!lua
--- Take up the first queued batch. Returns false, or {id, "<token> <fingerprint>", its size, the tries so far}.
+#!lua flags=allow-oom
+-- Take up the first queued batch. Returns false, or {id, "<token> <fingerprint>", its size, how many processes have tried it}.
 local trier = ARGV[1]
 
 local entry = redis.call('XRANGE', queue, '-', '+', 'COUNT', 1)[1]
@@ -7,6 +7,9 @@ if not entry then
   return false
 end
 local id = entry[2][2]
-local tries = redis.call('HINCRBY', queued, 'tries', redis.call('HGET', queued, 'trier') == trier and 0 or 1)
-redis.call('HSET', queued, 'trier', trier)
-return { id, redis.call('HGET', queued, id), redis.call('HSTRLEN', queued, id .. ' body'), tries }
+local triers = redis.call('HGET', queued, 'triers') or ''
+if not string.find(triers, trier, 1, true) then
+  triers = triers .. trier
+  redis.call('HSET', queued, 'triers', triers)
+end
+return { id, redis.call('HGET', queued, id), redis.call('HSTRLEN', queued, id .. ' body'), #triers / #trier }

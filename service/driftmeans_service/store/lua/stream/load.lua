@@ -10,14 +10,18 @@ end
 
 local checkpoint, missing = false, {}
 if version ~= cached_version then
-  local behind, bytes = seq - cached_seq, redis.call('STRLEN', state) + change_bytes
-  if bytes > expected_bytes then
-    return bytes
-  end
-  if cached_version ~= '' and behind > 0 and behind <= redis.call('LLEN', changes) then
+  local behind, logged = seq - cached_seq, redis.call('LLEN', changes)
+  if cached_version ~= '' and behind > 0 and behind <= logged then
+    if change_bytes * behind / logged > expected_bytes then
+      return tonumber(change_bytes)
+    end
     missing = redis.call('LRANGE', changes, -behind, -1)
   end
   if not missing[1] or string.sub(missing[1], 1, #cached_version) ~= cached_version then
+    local bytes = redis.call('STRLEN', state) + change_bytes
+    if bytes > expected_bytes then
+      return bytes
+    end
     checkpoint, missing = redis.call('GET', state), redis.call('LRANGE', changes, 0, -1)
   end
 end

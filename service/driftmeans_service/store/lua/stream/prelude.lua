@@ -9,7 +9,7 @@ local receipts = KEYS[6] -- hash: receipt id -> "<seq> <token> <fingerprint>", a
 local expiries = KEYS[7] -- sorted set: those fields, scored by when they lapse
 local turns = KEYS[8]    -- hash: a waiting writer's token -> "<ticket> <when it lapses>"
 local queue = KEYS[9]    -- stream: the receipt id of each queued batch, in order
-local queued = KEYS[10]  -- hash: that id -> "<token> <fingerprint>", "<id> body", and bytes, tries and trier
+local queued = KEYS[10]  -- hash: that id -> "<token> <fingerprint>", "<id> body", bytes, and the first one's triers
 local frames = KEYS[11]  -- stream: a few points and centres of each of the last batches, under the id "<seq>-0"
 
 local FORMAT = 1
@@ -75,7 +75,7 @@ local function dequeue(id)
   else
     redis.call('XTRIM', queue, 'MAXLEN', left)
     redis.call('HINCRBY', queued, 'bytes', whole(-redis.call('HSTRLEN', queued, id .. ' body')))
-    redis.call('HDEL', queued, id, id .. ' body', 'tries', 'trier')
+    redis.call('HDEL', queued, id, id .. ' body', 'triers')
   end
 end
 

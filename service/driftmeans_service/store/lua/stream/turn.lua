@@ -1,4 +1,4 @@
-#!lua
+#!lua flags=allow-oom
 -- Join the line of a stream's writers, or stay in it. Returns 1 if this writer is at its head.
 local token, lease_ms, may_join = unpack(ARGV)
 
