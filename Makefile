@@ -1,14 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-WARM_UP := $(BIN)/python -c "from driftmeans.warmup import warm_up; warm_up()"
 
 .PHONY: run test kernels lint bench clean
 
 # Flags go in ARGS, as in: make run ARGS="--port 9000 --workers 2"
 run: .venv/.run
-	@echo "Loading the kernels. The first time, they are compiled, which takes a minute or two."
-	@$(WARM_UP)
 	exec $(BIN)/driftmeans serve $(ARGS)
 
 test: kernels
@@ -16,7 +13,7 @@ test: kernels
 
 # Compiled once, before the tests' processes all need them.
 kernels: .venv/.dev
-	$(WARM_UP)
+	$(BIN)/python -c "from driftmeans.warmup import warm_up; warm_up()"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -42,7 +39,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) ".[text]"
+	$(INSTALL) ".[plot,text]"
 	@touch $@
 
 .venv/.dev .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/pip

@@ -12,6 +12,7 @@ import numpy as np
 
 from driftmeans.arrays import Array, Floats, Ints, Points, read_only
 from driftmeans.clock import parse_time
+from driftmeans.columns import usable
 from driftmeans.errors import InputError, show
 from driftmeans.text.words import Words
 
@@ -43,6 +44,18 @@ class Batch(NamedTuple):
     ids: list[str | int] | None = None
     texts: list[str] | None = None
     reading: Reading | None = None
+    names: tuple[str, ...] = ()
+    """Of the points' columns, if they came as a table."""
+
+
+class Named(NamedTuple):
+    """Points with the names of their columns, as a data frame has them."""
+
+    values: Any
+    columns: Sequence[str]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self.values, dtype)
 
 
 def make_batch(
@@ -58,7 +71,8 @@ def make_batch(
     if points is None:
         raise InputError("'points' is missing: give a list of rows, such as [[0.1, 0.2], [0.3, 0.4]], or 'texts'")
     array = as_points(points)
-    return Batch(array, _as_weights(weights, len(array)), parse_time(time), _as_ids(ids, len(array)))
+    size, names = len(array), usable(points.columns) if hasattr(points, "columns") else ()
+    return Batch(array, _as_weights(weights, size), parse_time(time), _as_ids(ids, size), None, None, names)
 
 
 def as_points(points: object, first_row: int = 0, width: int | None = None) -> Points:

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from driftmeans import columns
 from driftmeans.algorithms import algorithm_for
 from driftmeans.algorithms.interface import Context, Step
 from driftmeans.arrays import Array
-from driftmeans.batch import Batch, make_batch
+from driftmeans.batch import Batch, as_points, make_batch
 from driftmeans.clock import advance
 from driftmeans.directions import unit_rows
 from driftmeans.errors import InputError
@@ -23,6 +24,7 @@ _NO_ROWS = np.empty(0, np.int64)
 
 def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, Result]:
     """Cluster a batch. The state is not touched: `State.apply` takes it on, once the caller is ready."""
+    batch = aligned(state, batch)
     config, seq, space = state.config, state.position.seq + 1, _space(state, batch)
     tick = advance(state.position.time, batch.time, config.time_unit)
     context = _context(state, space, batch, tick.time, tick.elapsed)
@@ -51,6 +53,7 @@ def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, R
 
 def predict(state: State, batch: Batch) -> Prediction:
     """Label points as if each, alone, had come with the last batch."""
+    batch = aligned(state, batch)
     size, space = len(batch.points), _space(state, batch)
     surest = algorithm_for(state.config).surest_score
     labels, scores = np.full(size, -1, np.int64), np.full(size, surest)
@@ -59,6 +62,14 @@ def predict(state: State, batch: Batch) -> Prediction:
         rows, scores = algorithm_for(state.config, space.variant).predict(state.config, context)
         labels = np.where(rows >= 0, state.clusters["id"][rows], -1)
     return Prediction(_with_blanks(batch, labels, -1), _with_blanks(batch, scores, surest))
+
+
+def aligned(state: State, batch: Batch) -> Batch:
+    """With its columns in the stream's order, if both have names."""
+    names = state.position.space.names
+    if not (names and batch.names and len(batch.points)) or names == batch.names:
+        return batch
+    return batch._replace(points=as_points(batch.points[:, columns.places(names, batch.names)]), names=names)
 
 
 def is_quick(state: State, batch: Batch) -> bool:
@@ -90,7 +101,7 @@ def _space(state: State, batch: Batch) -> Space:
     if model and (model == WORDS) == algorithm_for(state.config).embeds:
         raise InputError("the stream was made again while these texts were being read: send them again")
     if not space.dimensions:
-        return Space(given, algorithm_for(state.config).choose(state.config, batch), model)
+        return Space(given, algorithm_for(state.config).choose(state.config, batch), model, batch.names)
     if bool(model) != bool(space.model):
         wanted, sent = ("points", "texts") if model else ("texts", "points")
         raise InputError(f"this stream began with {wanted!r}, and cannot take {sent!r}")

@@ -62,7 +62,6 @@ class DriftMeans:
         """Take X as the next batch. Parameters that were set since the last one hold from now on."""
         if not self.__sklearn_is_fitted__():
             return self._learn(Tracker(**self._given()), X, sample_weight, time)
-        self._check_columns(X)
         if changed := {key: value for key, value in self.get_params().items() if value != self._fitted_with[key]}:
             self.tracker_.configure(**changed)
         return self._learn(self.tracker_, X, sample_weight, time)
@@ -74,7 +73,6 @@ class DriftMeans:
         """Each row's cluster id, or -1 if it would start a cluster. Nothing is learned."""
         if not self.__sklearn_is_fitted__():
             raise _not_fitted()("this DriftMeans is not fitted yet: call fit or partial_fit first")
-        self._check_columns(X)
         return self.tracker_.predict(**_rows(X)).labels
 
     @property
@@ -121,11 +119,6 @@ class DriftMeans:
         if "points" in rows and len(self.labels_):
             self.n_features_in_ = np.shape(X)[1]
         return self
-
-    def _check_columns(self, X: Any) -> None:
-        known, given = list(vars(self).get("feature_names_in_", ())), _column_names(X)
-        if known and given and known != given:
-            raise InputError(f"the columns are {show(given)}, but must be those of the first batch: {show(known)}")
 
 
 def _rows(X: Any) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from driftmeans.errors import InputError, show
 from driftmeans.marks import Marks, Revision
 from driftmeans.packing import pack, unpack
 from driftmeans.soundness import check, invalid, require
-from driftmeans.state import Change, Position, Space, State, cluster_layout
+from driftmeans.state import Change, Position, State, cluster_layout
 from driftmeans.table import Table
 
 _POSITION, _MARKS, _REVISION = TypeAdapter(Position), TypeAdapter(Marks), TypeAdapter(Revision)
@@ -42,7 +42,7 @@ def load_state(data: bytes, *, is_trusted: bool = False) -> State:
         raise invalid("its position or its marks are unreadable") from None
     max_clusters = header.get("max_clusters", 0)
     require(type(max_clusters) is int and 1 <= max_clusters <= 10**9, "bad cluster limit")
-    dimensions, variant, _ = position.space
+    dimensions, variant = position.space.dimensions, position.space.variant
     require(not variant or variant in algorithm_for(config).variants, "unknown variant of the algorithm")
     algorithm = algorithm_for(config, variant)
     columns, learned, recent = (_within(group, arrays) for group in ("clusters", "learned", "recent"))
@@ -68,7 +68,7 @@ def load_change(data: bytes) -> Change:
     """Read what `dump_change` wrote. Changes never come from users, so the checksum is the only check."""
     header, arrays = unpack(data)
     return Change(
-        Position(**header["position"] | {"space": Space(**header["position"]["space"])}),
+        _POSITION.validate_python(header["position"]),
         arrays["rows"],
         _within("clusters", arrays),
         arrays["dormant"],

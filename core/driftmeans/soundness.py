@@ -5,6 +5,7 @@ import numpy as np
 from driftmeans import engine, portraits
 from driftmeans.algorithms import algorithm_for
 from driftmeans.arrays import Array, Arrays
+from driftmeans.columns import usable
 from driftmeans.edits import is_name
 from driftmeans.errors import FormatError
 from driftmeans.ranges import MOMENT, WEIGHT, Range, Ranges
@@ -33,7 +34,11 @@ def invalid(fault: str) -> FormatError:
 
 
 def _check_position(state: State) -> None:
-    seq, time, next_id, (dimensions, variant, model) = state.position
+    seq, time, next_id, (dimensions, variant, model, names) = state.position
+    require(
+        not names or (len(names) == dimensions and len(usable(names)) == dimensions and not model),
+        "bad names of columns",
+    )
     require(0 <= seq <= LAST_NUMBER and 0 <= next_id <= LAST_NUMBER, "its seq or next id is out of range")
     require((time is None) == (seq == 0), "its time does not fit its seq")
     require(time is None or MOMENT.holds(time / (state.config.time_unit or 1.0)), "its time is out of range")

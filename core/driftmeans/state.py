@@ -29,6 +29,8 @@ class Space(NamedTuple):
     """Of the algorithm."""
     model: str = ""
     """That which embeds its texts. A stream of points has none."""
+    names: tuple[str, ...] = ()
+    """Of the dimensions, if the first points had any."""
 
 
 class Position(NamedTuple):

@@ -49,7 +49,7 @@ class Tracker:
     ) -> Result:
         """Cluster the next batch.
 
-        points: shape (n, dimensions). With no rows, time passes.
+        points: shape (n, dimensions). With no rows, time passes. A data frame's columns may come in any order.
         weights: shape (n,), positive. A point of weight 3 counts as three points in one place.
         time: a number or a date, if the config has a `time_unit`. Without it, one step passes.
         texts: in place of points. A blank one gets the label -1.

@@ -10,9 +10,7 @@ from driftmeans.tracker import Tracker
 
 
 def warm_up() -> None:
-    topics = Tracker(algorithm="topics")
-    topics.update(texts=["one word", "one more"], scores=True)
-    topics.predict(texts=["one"])
+    """The default algorithm comes first, since a newcomer waits for it."""
     for algorithm in (each for each in ALGORITHMS.values() if each.embeds):
         for dtype in (np.float32, np.float64):
             tracker = Tracker(**algorithm.example)
@@ -21,6 +19,9 @@ def warm_up() -> None:
                 tracker.predict(batch.astype(dtype))
             if "radius" in algorithm.config.model_fields:
                 Tracker(**{**algorithm.example, "radius": 1.0}).update(np.zeros((1, 1), dtype))
+    topics = Tracker(algorithm="topics")
+    topics.update(texts=["one word", "one more"], scores=True)
+    topics.predict(texts=["one"])
     Tracker(algorithm="spectral", kernel="mst").update(np.eye(3))
     for dtype in (np.float32, np.float64):  # only rows of length 1 stay float32
         Tracker().update(np.eye(64, dtype=dtype), ids=range(64))

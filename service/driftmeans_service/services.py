@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from driftmeans.warmup import warm_up
 from driftmeans_service.errors import StartupError
 from driftmeans_service.settings import Settings
 from driftmeans_service.store.connection import Connection
@@ -18,7 +17,7 @@ from driftmeans_service.streams.drainer import Drainer
 from driftmeans_service.streams.expiry import expire_idle_streams
 from driftmeans_service.streams.feed import Feed
 from driftmeans_service.streams.writer import Writer
-from driftmeans_service.threads import run
+from driftmeans_service.warming import warm_up_in_background
 
 
 class Services:
@@ -37,11 +36,8 @@ class Services:
         self._drainer = Drainer(self.queues, self.schedule, self.catalog, self.writer, settings)
         self.aside = asyncio.Lock()
         """For long work that concerns no stream: a worker does one such job at a time."""
-        self.warming = asyncio.ensure_future(run(warm_up))
-
-    async def warm(self) -> None:
-        """Wait until the kernels are compiled."""
-        await asyncio.shield(self.warming)
+        self.warming = warm_up_in_background()
+        """Done when all kernels are compiled. A batch that comes before then waits only for its own."""
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -63,5 +59,4 @@ class Services:
 
     async def _drain(self) -> None:
         if self.settings.queue_lanes:
-            await self.warm()
             await self._drainer.run(self._wakeups)

@@ -48,12 +48,13 @@ def test_it_works_in_a_pipeline_a_search_and_a_clone():
     assert clone(best).fit_predict(frame).tolist() == TRUTH
 
 
-def test_a_frames_columns_must_stay_the_same():
+def test_a_frames_columns_go_by_their_names():
     frame = pd.DataFrame(blobs(A, B), columns=["x", "y"])
     model = DriftMeans().fit(frame)
     assert (model.feature_names_in_.tolist(), model.n_features_in_) == (["x", "y"], 2)
-    with pytest.raises(InputError, match="those of the first batch"):
-        model.partial_fit(frame[["y", "x"]])
+    assert model.partial_fit(frame[["y", "x"]].rename(columns=str.upper)).labels_.tolist() == TRUTH
+    with pytest.raises(InputError, match="this stream's are"):
+        model.predict(frame.rename(columns={"y": "z"}))
 
 
 def test_texts_and_a_parameter_that_changes_on_the_way():

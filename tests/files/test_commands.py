@@ -47,7 +47,7 @@ def test_a_state_goes_on_whatever_the_order_of_columns_and_survives_a_failure(tm
     swapped = as_csv([blobs(B, C)[:, ::-1]]).replace("x,y", "Y,X")
     assert labels_in(run("cluster --state s", swapped))[::30] == [1, 2]
     before = (tmp_path / "s").read_bytes()
-    assert "made from the columns 'X', 'Y'" in run("cluster --state s", swapped.replace("Y", "z"), status=1).stderr
+    assert "this stream's are ('x', 'y')" in run("cluster --state s", swapped.replace("Y", "z"), status=1).stderr
     assert "row 61" in run("cluster --state s", swapped + "1,,\n", status=1).stderr
     assert (tmp_path / "s").read_bytes() == before
     assert len(Tracker.from_bytes(before).clusters) == 3

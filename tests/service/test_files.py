@@ -64,3 +64,12 @@ def test_send_answers_as_cluster_does_and_watch_tells_of_it(server, name):
         "     1  points: 60; clusters: 2; 0 born; 1 born",
         "     2  points: 60; clusters: 2; 0 dormant; 2 born",
     ]
+
+
+def test_columns_go_by_their_names_from_body_to_body(stream, elsewhere):
+    assert stream.post(content="x,y\n0,9\n9,0", headers=CSV).json()["labels"] == [0, 1]
+    assert elsewhere.post(content='{"Y": 9, "x": 0}', headers=JSONL).json()["labels"] == [0]
+    assert stream.outcome(stream.queue(points=[[9, 0]], columns=["y", "x"])).json()["labels"] == [0]
+    assert stream.get("/preview").json()["frames"][-1]["points"] == [[0, 9]]
+    assert_problem(stream.post(content="lon,lat\n9,0", headers=CSV), 422, "this stream's are ('x', 'y')")
+    assert stream.post(content="lon,lat\n9,0", headers=CSV, params={"columns": "lat,lon"}).json()["labels"] == [0]

@@ -50,8 +50,9 @@ def test_forged_snapshots(server, name, kind, pytestconfig):
     batch, statuses = batch_for(kind, A, B, seed=0), set()
     (tracker := Tracker(**KINDS[kind])).update(**batch)
     body = orjson.dumps(batch, option=orjson.OPT_SERIALIZE_NUMPY)
-    for _ in range(4 * pytestconfig.getoption("--examples")):
-        restored = stream.http.put(f"{stream.path}/snapshot", content=forge(tracker.to_bytes(), random))
+    forged = [forge(tracker.to_bytes(), random) for _ in range(3 * pytestconfig.getoption("--examples"))]
+    for snapshot in [*forged, tracker.to_bytes()]:
+        restored = stream.http.put(f"{stream.path}/snapshot", content=snapshot)
         statuses.add(restored.status_code)
         if restored.is_success:
             statuses |= {stream.post(path, content=body).status_code for path in ("/predict", "/batches")}

@@ -3,6 +3,7 @@
 import io
 import json
 import signal
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -118,7 +119,8 @@ def test_a_dead_workers_batch_is_taken_over_and_sigterm_finishes_one(front, lone
         queued = [stream.post(headers=ASYNC, content=slow_batch()) for _ in range(2)]
         wait_for(tries)
         first.process.kill()
-    with Worker(tmp_path, redis_url=lone_store.url) as second:
+    with ExitStack() as stack:
+        second = stack.push(Worker(tmp_path, redis_url=lone_store.url))  # it may be at work before it is ready
         wait_for(lambda: tries() == 2)
         second.process.send_signal(signal.SIGTERM)
         assert second.process.wait(60) == 0

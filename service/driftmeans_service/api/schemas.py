@@ -24,6 +24,7 @@ class Batch(BaseModel):
     points: list[list[float]] | None = Field(None, description="Rows of equal length.")
     texts: list[str] | None = Field(None, description="In place of `points`. A blank one gets the label -1.")
     ids: list[str | int] | None = Field(None, description="A name for each point, echoed, and kept by exemplars.")
+    columns: list[str] | None = Field(None, description="A name for each dimension, so that their order may vary.")
     weights: list[float] | None = Field(None, description="How many points each row counts as. Positive.")
     time: float | str | None = Field(None, description="A number or an ISO 8601 date. Needs `time_unit`.")
 

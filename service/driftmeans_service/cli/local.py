@@ -13,8 +13,7 @@ from driftmeans_service.cli import saved
 from driftmeans_service.cli.options import config_in
 from driftmeans_service.cli.output import Output
 from driftmeans_service.cli.plot import Plot
-from driftmeans_service.cli.source import Source, opened, placed, read, say
-from driftmeans_service.files.table import listed, plain_name
+from driftmeans_service.cli.source import opened, placed, read, say
 
 
 def cluster(name: str, state: Path | None, picture: Path | None, max_clusters: int, flags: dict[str, Any]) -> None:
@@ -22,13 +21,12 @@ def cluster(name: str, state: Path | None, picture: Path | None, max_clusters: i
     if state:
         saved.check_writable(state, "--state")
     if state and state.exists():
-        tracker, known = saved.load(state)
+        tracker = saved.load(state)
         tracker.configure(**keys)
     else:
-        tracker, known = Tracker(**keys, max_clusters=max_clusters), []
+        tracker = Tracker(**keys, max_clusters=max_clusters)
     with opened(name) as file, ExitStack() as stack:
         source = read(file, name, flags, tracker.config)
-        columns = _in_known_order(source, known, is_named=bool(flags["columns"]))
         if source.selection.time is not None and "time_unit" not in tracker.config:
             if tracker.clusters and not flags["time"]:
                 source.batches.sends_time = False
@@ -43,15 +41,15 @@ def cluster(name: str, state: Path | None, picture: Path | None, max_clusters: i
             waiting.cancel()
             output.write(chunk.rows, result)
             if plot:
-                plot.add(chunk.fields.get("points"), result)
+                plot.add(chunk.fields["points"].values if "points" in chunk.fields else None, result)
     clusters = tracker.clusters
     output.finish(len(clusters))
     for each in sorted((each for each in clusters if each.keywords), key=lambda each: -each.total)[:10]:
         say(f"{each.id:>6} {each.total:>8g}  {' '.join(each.keywords)}")
     if plot:
-        plot.save(clusters, columns)
+        plot.save(clusters, [source.table.names[at] for at in source.selection.columns])
     if state:
-        saved.save(state, tracker, columns)
+        saved.save(state, tracker)
 
 
 def calibrate(name: str, algorithm: str | None, flags: dict[str, Any]) -> None:
@@ -62,7 +60,7 @@ def calibrate(name: str, algorithm: str | None, flags: dict[str, Any]) -> None:
         source.report()
         batches, labels, at = [], [], source.selection.labels
         for chunk in islice(source.batches, MOST_BATCHES):
-            batches.append(chunk.fields["points"])
+            batches.append(chunk.fields["points"].values)
             labels.append([] if at is None else [source.batches.values.key(row, at) for row in chunk.rows])
             if sum(min(len(points), 500) for points in batches) >= MOST_POINTS:
                 break
@@ -71,17 +69,6 @@ def calibrate(name: str, algorithm: str | None, flags: dict[str, Any]) -> None:
     for trial in found.nearby:
         print(f"{trial.score:11.3f}  {trial.clusters:8.1f}  {trial.ids:5}  {_as_flags(trial.config)}")
     print(f"\nSuggested, from {found.points:,} rows: {_as_flags(found.config)}")
-
-
-def _in_known_order(source: Source, known: list[str], is_named: bool) -> list[str]:
-    """A later file may have its columns in another order. Returns their names."""
-    names, places = source.table.names, source.selection.columns
-    found = {plain_name(names[at]): at for at in places}
-    if known and len(found) == len(places) and sorted(found) == sorted(map(plain_name, known)):
-        places[:] = [found[plain_name(name)] for name in known]
-    elif known and not is_named and list(map(plain_name, known)) != [plain_name(names[at]) for at in places]:
-        raise InputError(f"the state was made from the columns {listed(known)}: name their match with --columns")
-    return [names[at] for at in places]
 
 
 def _hint_at_compiling() -> threading.Timer:

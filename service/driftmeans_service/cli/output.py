@@ -6,9 +6,10 @@ import re
 import sys
 
 from driftmeans import Result
+from driftmeans.columns import plain_name
 from driftmeans_service.cli.source import say
 from driftmeans_service.files.numbers import is_number
-from driftmeans_service.files.table import Row, Table, plain_name
+from driftmeans_service.files.table import Row, Table
 from driftmeans_service.files.values import as_text
 
 _PLAIN = re.compile(r"-\d+\.?\d*")

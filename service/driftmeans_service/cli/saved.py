@@ -1,30 +1,25 @@
-"""The file behind --state: a snapshot that also names the columns that it was made from."""
+"""The file behind --state."""
 
 import os
 import tempfile
 from pathlib import Path
 
 from driftmeans import InputError, Tracker
-from driftmeans.packing import pack, unpack
 
 
-def load(path: Path) -> tuple[Tracker, list[str]]:
-    data = path.read_bytes()
+def load(path: Path) -> Tracker:
     try:
-        tracker = Tracker.from_bytes(data)
+        return Tracker.from_bytes(path.read_bytes())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    columns = unpack(data)[0].get("columns")
-    return tracker, list(map(str, columns)) if isinstance(columns, list) else []
 
 
-def save(path: Path, tracker: Tracker, columns: list[str]) -> None:
+def save(path: Path, tracker: Tracker) -> None:
     """The old file stays whole until the new one is."""
-    header, arrays = unpack(tracker.to_bytes())
     path = path.resolve()
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=f".{path.name}-") as folder:
         with (new := Path(folder, "new")).open("wb") as file:
-            file.write(pack(header | {"columns": columns}, arrays))
+            file.write(tracker.to_bytes())
             file.flush()
             os.fsync(file.fileno())
         if path.exists():

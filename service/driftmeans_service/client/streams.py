@@ -189,16 +189,19 @@ def _keyed(key: str | None = None) -> dict[str, str]:
 
 
 def _batch_request(batch: Batch, scores: bool, centers: bool, headers: dict[str, str]) -> dict[str, Any]:
-    """Points go as npy, unless they have ids or weights, which it cannot hold."""
+    """Points go as npy, unless they have ids, weights or columns' names, which it cannot hold."""
     query: dict[str, Any] = {"include": ["scores"] * scores + ["centers"] * centers}
     if batch.time is not None:
         query["time"] = repr(batch.time)
     weights = batch.weights if np.any(batch.weights != 1) else None
-    if batch.texts is None and batch.ids is None and weights is None:
+    if batch.texts is None and batch.ids is None and weights is None and not batch.names:
         np.save(file := io.BytesIO(), batch.points)
         body, kind = file.getvalue(), "application/x-npy"
     else:
         rows = {"points": batch.points.astype(np.float64)} if batch.texts is None else {"texts": batch.texts}
-        body = orjson.dumps({**rows, "ids": batch.ids, "weights": weights}, option=orjson.OPT_SERIALIZE_NUMPY)
+        body = orjson.dumps(
+            {**rows, "ids": batch.ids, "weights": weights, "columns": batch.names or None},
+            option=orjson.OPT_SERIALIZE_NUMPY,
+        )
         kind = "application/json"
     return {"content": body, "params": query, "headers": headers | {"Content-Type": kind}}

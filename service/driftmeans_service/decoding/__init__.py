@@ -8,6 +8,7 @@ from typing import Any
 
 from driftmeans import InputError
 from driftmeans.batch import Batch, make_batch
+from driftmeans.columns import usable
 from driftmeans.errors import show
 from driftmeans_service.decoding.json_text import read_batch
 from driftmeans_service.decoding.limits import check_lengths, check_shape, check_texts
@@ -16,7 +17,7 @@ from driftmeans_service.decoding.rows import FORMATS, RowOptions, read_rows
 from driftmeans_service.errors import Refusal
 from driftmeans_service.settings import Settings
 
-_BATCH_KEYS = ("points", "texts", "ids", "weights", "time")
+_BATCH_KEYS = ("points", "texts", "ids", "weights", "time", "columns")
 _UNSTATED = ("", "application/x-www-form-urlencoded", "application/octet-stream", "application/gzip")
 """What clients such as `curl -d` say when the user names no type, or only the compression."""
 
@@ -70,7 +71,12 @@ def decode_batch(
         fields["time"] = time
     if isinstance(texts := fields.get("texts"), list):
         check_texts(len(texts), settings)
+    names = fields.pop("columns", None)
     batch = make_batch(fields.pop("points", None), **fields)
+    if names is not None and len(batch.points):
+        if not isinstance(names, list) or len(names) != batch.points.shape[1] or set(map(type, names)) != {str}:
+            raise InputError(f"columns is {show(names)}, but must be a list with a name for each dimension")
+        batch = batch._replace(names=usable(names))
     check_shape(*batch.points.shape, settings=settings)
     check_lengths("texts", batch.texts, settings.max_text_length)
     check_lengths("ids", batch.ids, settings.max_id_length)

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from driftmeans import InputError
+from driftmeans.batch import Named
 from driftmeans_service.decoding.limits import check_shape, check_texts
 from driftmeans_service.files.selection import Wishes, select
 from driftmeans_service.files.table import Hints
@@ -51,7 +52,7 @@ def read_rows(body: bytes, format: Format, options: RowOptions, settings: Settin
         if "texts" in piece:
             check_texts(count, settings)
         else:
-            check_shape(count, piece["points"].shape[1], settings=settings)
+            check_shape(count, piece["points"].values.shape[1], settings=settings)
     if last is None:
         return {"points": []}, table.notes.take()
     values.check_last(last)
@@ -59,4 +60,6 @@ def read_rows(body: bytes, format: Format, options: RowOptions, settings: Settin
 
 
 def _joined(pieces: list[Any]) -> Any:
+    if isinstance(pieces[0], Named):
+        return pieces[0]._replace(values=np.concatenate([piece.values for piece in pieces]))
     return [item for piece in pieces for item in piece] if isinstance(pieces[0], list) else np.concatenate(pieces)

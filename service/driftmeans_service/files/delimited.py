@@ -9,11 +9,12 @@ from itertools import chain, pairwise
 from typing import NamedTuple
 
 from driftmeans import InputError
+from driftmeans.columns import plain_name
 from driftmeans.errors import show
 from driftmeans_service.files.encodings import LONGEST_LINE
 from driftmeans_service.files.kinds import TEXT_NAMES, kind_of, usual_kind, words_in
 from driftmeans_service.files.numbers import is_number
-from driftmeans_service.files.table import Hints, Notes, Row, Table, listed, numbered, plain_name
+from driftmeans_service.files.table import Hints, Notes, Row, Table, listed, numbered
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 """The first of those that fit equally well is taken: a comma may be a decimal mark."""
@@ -232,10 +233,10 @@ def _rows(records: Iterator[_Record], header: list[str] | None, width: int, note
             )
         if cells[0].startswith("#") and len(cells) == 1 < width:
             notes.counts["Comments that were skipped"] += 1
-        elif (cells := cells if len(cells) == width else (cells + [""] * width)[:width]) == header:
+        elif cells[:width] == header:
             notes.counts["Repeats of the header that were skipped"] += 1
         else:
             if empty:
                 notes.counts["Empty rows that were skipped"] += empty
             number, empty = number + 1, 0
-            yield Row(number, line, cells)
+            yield Row(number, line, cells if len(cells) == width else [*cells, *[None] * width][:width])

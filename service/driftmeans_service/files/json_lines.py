@@ -9,8 +9,9 @@ from typing import Any
 import orjson
 
 from driftmeans import InputError
+from driftmeans.columns import plain_name
 from driftmeans.errors import show
-from driftmeans_service.files.table import MOST_COLUMNS, Hints, Notes, Row, Table, Unreadable, numbered, plain_name
+from driftmeans_service.files.table import MOST_COLUMNS, Hints, Notes, Row, Table, Unreadable, numbered
 
 _HEAD_LINES, _HEAD_SIZE = 1000, 2**21
 _LONG_NUMBER = re.compile(r"(?<![\d.])\d{19}")

@@ -62,5 +62,8 @@ def usual_kind(cells: Sequence[object]) -> Kind:
 def words_in(cells: Sequence[object]) -> float:
     """The mean number in a text. Scripts with no spaces count a word for every two signs."""
     texts = [cell[:500] for cell in cells[:200] if isinstance(cell, str) and cell]
-    counts = (len(text.split()) + sum(sign >= "\u2e80" for sign in text) / 2 for text in texts)
+    counts = (
+        sum(any(map(str.isalpha, word)) for word in text.split()) + sum(sign >= "\u2e80" for sign in text) / 2
+        for text in texts
+    )
     return sum(counts) / max(len(texts), 1)

@@ -5,9 +5,10 @@ from dataclasses import astuple, dataclass
 from itertools import groupby
 
 from driftmeans import InputError
+from driftmeans.columns import plain_name
 from driftmeans.errors import show
 from driftmeans_service.files.kinds import TEXT_NAMES, Kind, usual_kind, words_in
-from driftmeans_service.files.table import Table, listed, plain_name
+from driftmeans_service.files.table import Table, listed, numbered
 
 _NAMES = {
     "ids": re.compile(r"(.*_)?(id|uuid|guid)|idx|index|key|nr|no\.?|#|row|(row|line)_?(no|num|number)|(unnamed:_0)?"),
@@ -15,6 +16,7 @@ _NAMES = {
     "time": re.compile(r"ts?|(.*_)?(date|datetime|timestamp)|time|.*_at"),
     "labels": re.compile(r"(true_)?(label|class|cluster|target)(_.*)?|truth"),
 }
+_FRACTION = re.compile(r"[.,]0*[1-9]")
 _REASONS = {"ids": "an id", "batch": "a batch", "time": "a time", "labels": "a label"}
 _KINDS = {"missing": "empty", "date": "dates", "text": "text", "other": "neither numbers nor text"}
 
@@ -47,6 +49,8 @@ class Selection:
     batch: int | None = None
     time: int | None = None
     labels: int | None = None
+    goes_by_name: bool = False
+    """Whether the columns have names of their own, and the user has not put them in an order."""
 
 
 def select(table: Table, wishes: Wishes, is_one_batch: bool = False, wants_text: bool = False) -> Selection:
@@ -81,13 +85,13 @@ def select(table: Table, wishes: Wishes, is_one_batch: bool = False, wants_text:
         reasons = (_REASONS.get(looks.get(at, "")) or _KINDS.get(kinds[at], "numbers") for at in left[:12])
         shown = (f"{show(table.names[at])} ({reason})" for at, reason in zip(left, reasons, strict=False))
         table.notes.lines.append(f"Not used: {', '.join(shown)}" + f", and {len(left) - 12} more" * (len(left) > 12))
-    return Selection(columns, **roles)
+    return Selection(columns, **roles, goes_by_name=not wishes.columns and table.names != numbered(len(table.names)))
 
 
 def _apparent_role(table: Table, at: int, kind: Kind) -> str | None:
     name, cells = plain_name(table.names[at]), [str(cell) for cell in table.column(at)]
     for role, names in _NAMES.items():
-        is_measure = any(sign in cell for cell in cells[:50] for sign in ".,") and kind == "number"
+        is_measure = any(map(_FRACTION.search, cells[:50])) and kind == "number"
         if names.fullmatch(name) and kind != "vector" and (role == "time" or not is_measure):
             return role
     if at == 0 and len(cells) >= 5 and len(table.names) > 1 and all(len(c) < 19 and c.isdecimal() for c in cells):

@@ -1,7 +1,6 @@
 """What every format is read into."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from itertools import chain
 from typing import Any, Literal, NamedTuple
 
 from driftmeans import InputError
+from driftmeans.columns import plain_name
 from driftmeans.errors import show
 
 MOST_COLUMNS = 10_000
@@ -100,12 +100,6 @@ class Table:
 def numbered(count: int) -> list[str]:
     """The names of columns that have none."""
     return [f"column{at + 1}" for at in range(count)]
-
-
-def plain_name(name: str) -> str:
-    """In small letters, with an underscore between words."""
-    words = re.sub(r"(?<=[a-z])(?=I[dD]$)", "_", unicodedata.normalize("NFKC", name)).casefold()
-    return re.sub(r"[\s_-]+", "_", words.strip())
 
 
 def listed(names: list[str]) -> str:

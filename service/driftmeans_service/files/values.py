@@ -11,7 +11,7 @@ import numpy as np
 
 from driftmeans import InputError
 from driftmeans.arrays import Floats
-from driftmeans.batch import HEAVIEST, LARGEST, LIGHTEST
+from driftmeans.batch import HEAVIEST, LARGEST, LIGHTEST, Named
 from driftmeans.errors import show
 from driftmeans_service.files.dates import Dates
 from driftmeans_service.files.kinds import kind_of, usual_kind
@@ -46,7 +46,7 @@ class Values:
             fields["texts"] = [self._text(row, selection.text) for row in rows]
         else:
             columns = [(self._vectors if at in self._widths else self._numbers)(rows, at) for at in selection.columns]
-            fields["points"] = np.column_stack(columns) if rows else []
+            fields["points"] = self.named(np.column_stack(columns))
         if selection.ids is not None:
             fields["ids"] = [_as_id(row.cells[selection.ids]) for row in rows]
         if selection.weights is not None:
@@ -54,6 +54,10 @@ class Values:
             for at in np.flatnonzero((weights < LIGHTEST) | (weights > HEAVIEST))[:1]:
                 raise self._table.fault(rows[at], selection.weights, f"{weights[at]:g} is not a positive weight")
         return fields
+
+    def named(self, points: Floats) -> Named:
+        has_names = self._selection.goes_by_name and not self._widths
+        return Named(points, [self._table.names[at] for at in self._selection.columns] if has_names else ())
 
     def check_last(self, row: Row) -> None:
         """A spreadsheet's row of totals would pass for a point."""

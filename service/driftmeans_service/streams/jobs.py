@@ -11,6 +11,7 @@ from driftmeans.batch import Batch, make_batch
 from driftmeans.packing import pack, unpack
 from driftmeans.results import Result
 from driftmeans.state import Change, State
+from driftmeans_service import warming
 from driftmeans_service.errors import Refusal
 from driftmeans_service.settings import Settings
 from driftmeans_service.streams import messages
@@ -31,7 +32,7 @@ class Clustering:
     include: Set[messages.Extra]
 
     def is_quick(self, state: State) -> bool:
-        return engine.is_quick(state, self.batch)
+        return warming.is_quick(state, self.batch)
 
     def plan(self, name: str, epoch: str, state: State, settings: Settings) -> Plan:
         size, most_work = len(self.batch.points), settings.max_work
@@ -40,21 +41,22 @@ class Clustering:
                 raise Refusal(
                     413, f"{size} points times {times} {key} is over the limit of {most_work}: split the batch"
                 )
-        change, result = engine.plan(state, self.batch, scores="scores" in self.include)
-        frame = make_frame(state.config, change.position.space, self.batch, result) if settings.preview_bytes else b""
+        batch = engine.aligned(state, self.batch)
+        change, result = engine.plan(state, batch, scores="scores" in self.include)
+        frame = make_frame(state.config, change.position.space, batch, result) if settings.preview_bytes else b""
         return Plan(change, messages.result("batch", name, epoch, result, self.batch.ids, self.include), frame)
 
     def to_bytes(self) -> bytes:
         """For the queue. Texts must not have been read."""
-        points, weights, time, ids, texts, _ = self.batch
+        points, weights, time, ids, texts, _, names = self.batch
         arrays = ({"points": points} if texts is None else {}) | ({"weights": weights} if np.any(weights != 1) else {})
-        return pack({"time": time, "ids": ids, "texts": texts, "include": sorted(self.include)}, arrays)
+        return pack({"time": time, "ids": ids, "texts": texts, "names": names, "include": sorted(self.include)}, arrays)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Clustering":
         header, arrays = unpack(data)
         batch = make_batch(arrays.get("points"), arrays.get("weights"), header["time"], header["ids"], header["texts"])
-        return cls(batch, set(header["include"]))
+        return cls(batch._replace(names=tuple(header["names"])), set(header["include"]))
 
 
 @dataclass(slots=True)

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Header, Path, Query, Request, Response
 from driftmeans import engine
 from driftmeans.algorithms import parse_config
 from driftmeans.batch import make_batch
+from driftmeans_service import warming
 from driftmeans_service.api import schemas
 from driftmeans_service.api.batch_input import extras, receive_batch
 from driftmeans_service.api.inputs import (
@@ -66,7 +67,6 @@ async def post_batch(
         response.headers.update(headers)
         return response
     job.batch = await parts.catalog.with_points(name, batch)
-    await parts.warm()
     return await result_response(request, await parts.writer.submit(name, Write(job, claim)), **headers)
 
 
@@ -99,9 +99,8 @@ async def predict(request: Request, name: Name) -> Response:
     parts = services(request)
     batch, _, headers = await receive_batch(request)
     batch = await parts.catalog.with_points(name, batch)
-    await parts.warm()
     async with parts.catalog.read(name) as copy:
-        prediction = await run(engine.predict, copy.state, batch, is_quick=engine.is_quick(copy.state, batch))
+        prediction = await run(engine.predict, copy.state, batch, is_quick=warming.is_quick(copy.state, batch))
     if wants_npy(request):
         return Response(write_npy(prediction.labels), headers=headers, media_type=NPY)
     return json_response({"labels": prediction.labels, "scores": prediction.scores}, headers=headers)

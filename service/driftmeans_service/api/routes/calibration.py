@@ -26,7 +26,6 @@ _LARGEST_BODY = 32 * MIB
 async def suggest_config(request: Request) -> Response:
     """Try a few configs on sample batches, and suggest one. Nothing is stored."""
     body = await read_json_body(request, min(services(request).settings.max_body_bytes, _LARGEST_BODY))
-    await services(request).warm()
     async with services(request).aside:
         return json_response(await run(_calibrate, body))
 

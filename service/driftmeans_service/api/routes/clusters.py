@@ -13,7 +13,6 @@ from driftmeans.state import Change, State
 from driftmeans_service.api import schemas
 from driftmeans_service.api.inputs import (
     LARGEST_NUMBER,
-    QUICK_BYTES,
     IdempotencyKey,
     Name,
     claim_for,
@@ -42,8 +41,7 @@ async def list_clusters(
 ) -> Response:
     """The live clusters, by id, with the `epoch` and `seq` from which a subscriber can follow them."""
     async with services(request).catalog.read(name) as copy:
-        is_quick = copy.state.nbytes <= QUICK_BYTES
-        return json_response(await run(_encode, copy.epoch, copy.state, status, preview, is_quick=is_quick))
+        return json_response(await run(_encode, copy.epoch, copy.state, status, preview))
 
 
 @router.post("/merge", response_model=schemas.Result, responses=refusals(410), openapi_extra=json_body(schemas.Merge))
@@ -58,7 +56,7 @@ async def get_cluster(request: Request, name: Name, id: _Id) -> Response:
     """One live cluster."""
     async with services(request).catalog.read(name) as copy:
         state = copy.state
-        found = await run(describe, state, edits.live_id(state, id), is_quick=len(state.clusters) <= 1000)
+        found = await run(describe, state, edits.live_id(state, id))
         return json_response(cluster_info(found[0]))
 
 

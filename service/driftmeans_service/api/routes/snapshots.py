@@ -37,4 +37,4 @@ async def restore_stream(request: Request, name: Name) -> Response:
     state = await run(load_state, await read_body(request, parts.settings.max_snapshot_bytes))
     is_new = await parts.catalog.restore(name, state)
     async with parts.catalog.read(name) as copy:
-        return describe_stream(name, copy, 201 if is_new else 200)
+        return await describe_stream(name, copy, 201 if is_new else 200)

@@ -16,6 +16,7 @@ from driftmeans_service.api.responses import json_response
 from driftmeans_service.decoding.json_text import read_object
 from driftmeans_service.errors import NoSuchStream, Refusal
 from driftmeans_service.streams.cache import Copy
+from driftmeans_service.threads import run
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"], responses=refusals(503))
 
@@ -48,14 +49,14 @@ async def create_stream(request: Request, name: Name) -> Response:
             async with services(request).catalog.read(name) as copy:
                 if not is_new:
                     _check_same(name, copy.state.config, config)
-                return describe_stream(name, copy, 201 if is_new else 200)
+                return await describe_stream(name, copy, 201 if is_new else 200)
 
 
 @router.get("/{name}", response_model=schemas.Stream, responses=refusals(404))
 async def get_stream(request: Request, name: Name) -> Response:
     """A stream's config and position, and what it has learned."""
     async with services(request).catalog.read(name) as copy:
-        return describe_stream(name, copy)
+        return await describe_stream(name, copy)
 
 
 @router.patch("/{name}", response_model=schemas.Stream, responses=refusals(404), openapi_extra=json_body(schemas.Keys))
@@ -72,14 +73,14 @@ async def delete_stream(request: Request, name: Name) -> None:
     await services(request).catalog.delete(name)
 
 
-def describe_stream(name: str, copy: Copy, status: int = 200) -> Response:
+async def describe_stream(name: str, copy: Copy, status: int = 200) -> Response:
     position = copy.state.position
     stream = {
         "name": name,
         "epoch": copy.epoch,
         "seq": position.seq,
         "config": copy.state.config.as_dict(),
-        "learned": engine.explain(copy.state),
+        "learned": await run(engine.explain, copy.state),
         "time": position.time,
         "dimensions": position.space.dimensions or None,
         "text_model": position.space.model or None,

@@ -1,0 +1,38 @@
+"""Compiles the kernels while the service already answers."""
+
+import logging
+import threading
+from concurrent.futures import Future
+
+from driftmeans import engine
+from driftmeans.batch import Batch
+from driftmeans.state import State
+from driftmeans.warmup import warm_up
+
+_done: Future[None] = Future()
+
+log = logging.getLogger("driftmeans")
+
+
+def warm_up_in_background() -> Future[None]:
+    """In a thread for which a stopping process does not wait."""
+    threading.Thread(target=_warm_up, name="driftmeans-warming", daemon=True).start()
+    return _done
+
+
+def is_quick(state: State, batch: Batch) -> bool:
+    """Whether the event loop may do this batch itself. It must never be the one to compile a kernel."""
+    return _done.done() and engine.is_quick(state, batch)
+
+
+def _warm_up() -> None:
+    notice = threading.Timer(10, log.info, ["Compiling the kernels, this once. A first batch may wait for a minute"])
+    notice.daemon = True
+    notice.start()
+    try:
+        warm_up()
+        _done.set_result(None)
+    except Exception as error:
+        log.exception("The kernels could not be compiled")
+        _done.set_exception(error)
+    notice.cancel()
