@@ -16,6 +16,8 @@ Arrays = dict[str, Array]
 Layout = dict[str, tuple[type[np.generic], tuple[int, ...]]]
 """The dtype and shape of each of some named arrays."""
 
+NO_ROWS: Ints = np.empty(0, np.int64)
+
 
 def read_only(array: Array) -> Array:
     """A view that cannot be written. Kernels then compile once for a dtype, whoever owns the memory."""

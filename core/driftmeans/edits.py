@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from driftmeans.algorithms import algorithm_for, parse_config
-from driftmeans.arrays import Ints
+from driftmeans.arrays import NO_ROWS, Ints
 from driftmeans.config import Config
 from driftmeans.errors import InputError, NoSuchCluster, show
 from driftmeans.results import Event, Result
@@ -18,7 +18,6 @@ from driftmeans.unions import Draft
 
 LONGEST_NAME = 200
 MOST_MERGED = 1000
-_NO_ROWS = np.empty(0, np.int64)
 
 
 def rename(state: State, id: object, name: object) -> tuple[Change, Result]:
@@ -90,8 +89,8 @@ def is_name(name: object) -> bool:
     )
 
 
-def _finish(state: State, draft: Draft, removed: Ints = _NO_ROWS) -> tuple[Change, Result]:
+def _finish(state: State, draft: Draft, removed: Ints = NO_ROWS) -> tuple[Change, Result]:
     """An edit takes a seq, and no time."""
     position = state.position.following(state.position.time, state.position.next_id, state.position.space)
-    change = Change(position, _NO_ROWS, {}, _NO_ROWS, removed, {}, _NO_ROWS, {}, draft.revision)
-    return change, Result(position.seq, position.time or 0.0, False, _NO_ROWS.copy(), [], draft.events, None)
+    change = Change(position, NO_ROWS, {}, NO_ROWS, removed, {}, NO_ROWS, {}, draft.revision)
+    return change, Result(position.seq, position.time or 0.0, False, NO_ROWS.copy(), [], draft.events, None)

@@ -7,7 +7,7 @@ import numpy as np
 from driftmeans import columns
 from driftmeans.algorithms import algorithm_for
 from driftmeans.algorithms.interface import Context, Step
-from driftmeans.arrays import Array
+from driftmeans.arrays import NO_ROWS, Array
 from driftmeans.batch import Batch, as_points, make_batch
 from driftmeans.clock import advance
 from driftmeans.directions import unit_rows
@@ -18,8 +18,6 @@ from driftmeans.state import Change, Space, State, empty_tables
 from driftmeans.text.model import VARIABLE, is_same
 from driftmeans.text.reading import WORDS
 from driftmeans.unions import uphold
-
-_NO_ROWS = np.empty(0, np.int64)
 
 
 def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, Result]:
@@ -33,20 +31,20 @@ def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, R
         step = algorithm.step(config, context, scores)
     else:
         values = {"center": np.empty((0, 0))}
-        step = Step(_NO_ROWS, _NO_ROWS, values, algorithm.expired(config, context), np.empty(0) if scores else None)
+        step = Step(NO_ROWS, NO_ROWS, values, algorithm.expired(config, context), np.empty(0) if scores else None)
     outcome, revision, unions = settle(state, step, context, tick.time), None, list[Cluster]()
     if state.marks:
         outcome, revision, unions = uphold(state, step, context, outcome)
 
     edits = (outcome.rows, outcome.values, outcome.dormant, outcome.removed)
     position = state.position.following(tick.time, outcome.next_id, space)
-    change = Change(position, *edits, step.learned or {}, *(step.recent or (_NO_ROWS, {})), revision)
+    change = Change(position, *edits, step.learned or {}, *(step.recent or (NO_ROWS, {})), revision)
     ids, totals = outcome.values["id"], outcome.values["total"]
     centers = np.asarray(outcome.values["center"], np.float64)
     clusters = sorted(map(Cluster, ids.tolist(), outcome.sizes.tolist(), totals.tolist(), centers), key=_id)
     if unions:
         clusters = list({cluster.id: cluster for cluster in (*clusters, *unions)}.values())
-    labels = _with_blanks(batch, ids[step.labels], -1)
+    labels = _with_blanks(batch, ids.take(step.labels, mode="clip"), -1)
     marks = None if step.scores is None else _with_blanks(batch, step.scores, algorithm.surest_score)
     return change, Result(seq, tick.time, tick.late, labels, clusters, outcome.events, marks)
 

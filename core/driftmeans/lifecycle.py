@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from driftmeans.algorithms.interface import Context, Step
-from driftmeans.arrays import Arrays, Ints
+from driftmeans.arrays import NO_ROWS, Array, Arrays, Floats, Ints, Mask
 from driftmeans.clock import ROUNDING
-from driftmeans.kernels.counting import tally
+from driftmeans.kernels.compiler import kernel
+from driftmeans.kernels.counting import first_of_each, tally
 from driftmeans.portraits import portray
 from driftmeans.results import Event
 from driftmeans.state import ACTIVE, DORMANT, TENTATIVE, State
@@ -25,35 +26,77 @@ class Outcome(NamedTuple):
     next_id: int
 
 
+class _Ledger(NamedTuple):
+    """The columns that every algorithm has, but for `last_seen`."""
+
+    id: Ints
+    status: Array
+    total: Floats
+    first_seen: Floats
+
+
 def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
     """Name the new clusters, bring the old ones up to date, and retire those that are gone."""
-    table, known = context.clusters, len(context.clusters)
-    sizes, weights, firsts = tally(step.labels, context.batch.weights, len(step.rows))
-    old = np.flatnonzero(step.rows >= 0)
-    new = np.flatnonzero(step.rows < 0)
-    new = new[np.argsort(firsts[new], kind="stable")]  # ids follow the order of the input
+    table = context.clusters
+    sizes, weights = step.tallies or tally(step.labels, context.batch.weights, len(step.rows))
+    past = table["id"], table["status"], table["total"], table["first_seen"]
+    *columns, is_calm = _carry_over(*past, step.rows, weights, step.expired, context.ages, time)
+    now = _Ledger(*columns)
+    outcome = Outcome(step.rows, now._asdict(), sizes, NO_ROWS, NO_ROWS, [], state.position.next_id)
+    if not is_calm or step.merges or len(table) > context.max_clusters:
+        outcome = _with_turns(state, step, context, now, outcome)
+    outcome.values.update(step.values, **portray(step, context, now.total), last_seen=np.full(len(sizes), time))
+    return outcome
 
-    rows = step.rows.copy()
+
+@kernel
+def _carry_over(
+    ids: Ints,
+    statuses: Array,
+    totals: Floats,
+    first_seen: Floats,
+    rows: Ints,
+    weights: Floats,
+    expired: Mask,
+    ages: Floats,
+    time: float,
+) -> tuple[Ints, Array, Floats, Floats, bool]:
+    """The ledger of a step's clusters, with their former statuses; and whether no cluster's status can have changed."""
+    size, leaving = len(rows), 0
+    now = np.full(size, -1), np.zeros(size, np.uint8), np.empty(size), np.full(size, time)
+    for row in range(len(ids)):
+        leaving += expired[row] or (statuses[row] == ACTIVE and ages[row] >= 1 - ROUNDING)
+    is_steady = True
+    for at, row in enumerate(rows):
+        now[2][at] = weights[at]
+        if row >= 0:
+            now[0][at], now[1][at], now[3][at] = ids[row], statuses[row], first_seen[row]
+            now[2][at] += totals[row]
+            leaving -= statuses[row] == ACTIVE and ages[row] >= 1 - ROUNDING
+        is_steady &= now[1][at] == ACTIVE
+    return now[0], now[1], now[2], now[3], is_steady and not leaving
+
+
+def _with_turns(state: State, step: Step, context: Context, now: _Ledger, outcome: Outcome) -> Outcome:
+    """With the births, deaths and all else that raises an event. It fills in the ledger."""
+    table, known, rows = context.clusters, len(context.clusters), step.rows.copy()
+    ids, status, totals, _ = now
+    before, absent, new = status.copy(), ~step.expired, np.flatnonzero(rows < 0)
+    absent[rows[rows >= 0]] = False
+    if len(new) > 1:  # ids follow the order of the input
+        new = new[np.argsort(first_of_each(step.labels, len(rows))[new])]
     rows[new] = np.arange(known, known + len(new))
-    ids = np.full(len(rows), -1)
-    ids[old] = table["id"][rows[old]]
     for child, parent in step.splits:
         if ids[parent] in state.marks.unions:  # what a user has joined stays joined
             ids[child] = ids[parent]
     founded = new[ids[new] < 0]
-    ids[founded] = np.arange(state.position.next_id, state.position.next_id + len(founded))
-    totals, first_seen, before = weights, np.full(len(rows), time), np.full(len(rows), TENTATIVE, np.uint8)
-    totals[old] += table["total"][rows[old]]
-    first_seen[old] = table["first_seen"][rows[old]]
-    before[old] = table["status"][rows[old]]
-    absent = ~step.expired
-    absent[rows[old]] = False
+    ids[founded] = np.arange(outcome.next_id, outcome.next_id + len(founded))
     is_known = before != TENTATIVE
     for row, into in step.merges:
         totals[into] += table["total"][row]
         is_known[into] |= table["status"][row] != TENTATIVE
         absent[row] = False
-    status = np.where(is_known | (totals >= state.config.min_size), ACTIVE, TENTATIVE)
+    status[:] = np.where(is_known | (totals >= state.config.min_size), ACTIVE, TENTATIVE)
 
     dead = np.flatnonzero(step.expired)
     excess = known - len(dead) - len(step.merges) + len(new) - context.max_clusters
@@ -81,16 +124,7 @@ def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
     ]
     if step.merges:
         dead = np.concatenate([dead, [row for row, _ in step.merges]])
-    values: Arrays = {
-        **step.values,
-        **portray(step, context, totals),
-        "id": ids,
-        "status": status.astype(np.uint8),
-        "total": totals,
-        "first_seen": first_seen,
-        "last_seen": np.full(len(rows), time),
-    }
-    return Outcome(rows, values, sizes, dormant, dead, events, state.position.next_id + len(founded))
+    return Outcome(rows, outcome.values, outcome.sizes, dormant, dead, events, outcome.next_id + len(founded))
 
 
 def _sorted(ids: Ints) -> list[int]:

@@ -25,6 +25,7 @@ def warm_up() -> None:
     Tracker(algorithm="spectral", kernel="mst").update(np.eye(3))
     for dtype in (np.float32, np.float64):  # only rows of length 1 stay float32
         Tracker().update(np.eye(64, dtype=dtype), ids=range(64))
+        Tracker(algorithm="dmeans", radius=1).update(np.zeros((4096, 128), dtype))  # enough to share among threads
         Tracker(algorithm="vmf", n_clusters=2).update(np.eye(3, dtype=dtype))
 
 

@@ -184,7 +184,7 @@ def test_no_state_that_legal_input_leads_to_is_refused(name):
 @pytest.mark.parametrize("name", KINDS)
 def test_each_array_of_an_algorithm_has_a_range(name):
     state = load_state(snapshots(name)[-1])
-    dimensions, variant, _ = state.position.space
+    dimensions, variant, *_ = state.position.space
     algorithm = algorithm_for(state.config, variant)
     assert algorithm.limits.clusters.keys() == algorithm.columns(state.config, dimensions).keys()
     assert algorithm.limits.learned.keys() == algorithm.learned(dimensions).keys() - {"beliefs"}

@@ -14,9 +14,8 @@ from driftmeans.clock import ROUNDING
 from driftmeans.config import Config
 from driftmeans.errors import ClusterLimitError
 from driftmeans.kernels.cheapest import FEW_POINTS, cheapest, within_reach
-from driftmeans.kernels.descent import descend
+from driftmeans.kernels.descent.passes import Past, descend
 from driftmeans.kernels.distance import distances_to
-from driftmeans.kernels.shuffle import shuffled
 from driftmeans.kernels.sphere import Geometry
 from driftmeans.ranges import COORDINATE, WEIGHT
 
@@ -80,19 +79,18 @@ def step(prices: Prices, context: Context, dead: Mask, restarts: int, seed: int,
     candidates = ~dead
     if len(points) <= FEW_POINTS:  # leave out, and so never copy, the clusters that no point would revive
         candidates &= within_reach(points, table["center"], tolls, prices.rates, radius**2, geometry)
-    old = np.flatnonzero(candidates)
-    old = old[np.argsort(table["id"][old])]  # ties go to the oldest
+    old = table["id"].argsort(kind="stable")  # ties go to the oldest
+    past = Past(old[candidates[old]], table["center"], gammas, tolls, geometry)
 
     best, least = None, np.inf
     for attempt in range(restarts):
-        order = shuffled(len(points), seed, context.seq, attempt)
-        labels, rows, centers, masses, cost = descend(
-            points, weights, order, table["center"], old, gammas, tolls, radius, context.max_clusters, geometry
-        )
+        found = descend(points, weights, past, radius, context.max_clusters, (seed, context.seq, attempt))
+        labels, rows, centers, masses, sizes, totals, cost = found
         if restarts > 1 and len(rows):
             cost += float((weights * distances_to(points, centers, labels)).sum())
         if len(rows) and cost < least * (1 - 1e-12):  # rounding alone must not pick a later order
-            best, least = Step(labels, rows, {"center": centers, "weight": masses}, dead, None), cost
+            values = {"center": centers, "weight": masses}
+            best, least = Step(labels, rows, values, dead, None, tallies=(sizes, totals)), cost
     if best is None:
         raise ClusterLimitError(context.max_clusters, advice)
     if scores:

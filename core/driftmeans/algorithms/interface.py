@@ -53,6 +53,8 @@ class Step(NamedTuple):
     """The row of a cluster that ends, and the index of the one that takes its place."""
     splits: Sequence[tuple[int, int]] = ()
     """The index of a new cluster, and that of the old one from which it came."""
+    tallies: tuple[Ints, Floats] | None = None
+    """For each cluster, its points and their weight, if the algorithm has them anyway."""
 
 
 @dataclass(frozen=True)

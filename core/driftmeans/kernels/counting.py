@@ -7,13 +7,24 @@ from driftmeans.kernels.compiler import kernel
 
 
 @kernel
-def tally(labels: Ints, weights: Floats, clusters: int) -> tuple[Ints, Floats, Ints]:
-    """For each cluster: how many points it has, their weight, and the index of the first."""
-    sizes, totals, firsts = np.zeros(clusters, np.int64), np.zeros(clusters), np.zeros(clusters, np.int64)
+def tally(labels: Ints, weights: Floats, clusters: int) -> tuple[Ints, Floats]:
+    """For each cluster: how many points it has, and their weight."""
+    sizes, totals = np.zeros(clusters, np.int64), np.zeros(clusters)
     for i in range(len(labels)):
-        label = labels[i]
-        if sizes[label] == 0:
-            firsts[label] = i
+        label = np.uint64(labels[i])
         sizes[label] += 1
         totals[label] += weights[i]
-    return sizes, totals, firsts
+    return sizes, totals
+
+
+@kernel
+def first_of_each(labels: Ints, clusters: int) -> Ints:
+    """The index of each cluster's first point."""
+    firsts, missing = np.full(clusters, -1), clusters
+    for i in range(len(labels)):
+        if firsts[labels[i]] < 0:
+            firsts[labels[i]] = i
+            missing -= 1
+            if not missing:
+                break
+    return firsts

@@ -15,6 +15,7 @@ BLOCK = 248
 """Points screened at a time. Not a power of two, so that a column does not fall into one cache set."""
 _CLIP = 1e15
 """Keeps squares within float32. Clipping can only shorten a distance, so the bounds stay true."""
+_NARROW = 24
 _FAR = np.float32(3e38)
 
 
@@ -40,6 +41,7 @@ class Screen(NamedTuple):
     measured_norms: Singles
     """`center_norms` as they were when `products` was made. Centres may have moved since."""
     points: Singles
+    """Flat. A block of narrow points lies axis by axis, and one of wide points row by row."""
     point_norms: Singles
     products: Singles
     """Flat: the entry for centre k and point b of a block of m points is at k * m + b."""
@@ -55,15 +57,25 @@ class Screen(NamedTuple):
 @kernel
 def new_screen(points: Points, sample: int, unit: float, capacity: int) -> Screen:
     """A screen for up to `capacity` centres. It is sharpest near the row `sample` of the points."""
-    block, dimensions = min(BLOCK, len(points)), points.shape[1]
+    origin = np.empty(points.shape[1])
+    for axis in range(len(origin)):
+        origin[axis] = points[sample, axis]
+    centers, norms = np.empty((capacity, len(origin)), np.float32), np.empty(capacity, np.float32)
+    return screen_of(origin, unit, centers, norms, min(BLOCK, len(points)))
+
+
+@kernel
+def screen_of(origin: Floats, unit: float, centers: Singles, norms: Singles, block: int) -> Screen:
+    """One with its own room for a block. Threads may share the centres."""
+    capacity, dimensions = centers.shape
     return Screen(
-        points[sample].astype(np.float64),
+        origin,
         unit,
         1 / unit,
-        np.empty((capacity, dimensions), np.float32),
+        centers,
+        norms,
         np.empty(capacity, np.float32),
-        np.empty(capacity, np.float32),
-        np.empty((block, dimensions), np.float32),
+        np.empty(block * dimensions, np.float32),
         np.empty(block, np.float32),
         np.empty(capacity * block, np.float32),
         np.empty(block, np.int32),
@@ -82,16 +94,26 @@ def _rounding(dimensions: int) -> float:
 
 @reduction
 def _convert(screen: Screen, source: Array, i: int, target: Singles, j: int, factor: float) -> float:
-    """Copy a row, times `factor`. Returns its squared norm, less all that float32 could get wrong."""
+    """Copy a row, times `factor`. Returns at most its squared norm."""
     norm = np.float32(0)
     for axis in range(source.shape[1]):
-        exact = (source[np.uint64(i), axis] - screen.origin[axis]) * screen.scale
-        value = np.float32(exact)
-        value = value if value < np.float32(_CLIP) else np.float32(_CLIP)
-        value = value if value > np.float32(-_CLIP) else np.float32(-_CLIP)
+        value = _single((source[np.uint64(i), axis] - screen.origin[axis]) * screen.scale)
         target[np.uint64(j), axis] = value * np.float32(factor)
         norm += value * value
-    return float(np.float64(norm) * (1 - _rounding(source.shape[1])) - 1e-30)
+    return _at_least(norm, source.shape[1])
+
+
+@inline
+def _single(exact: float) -> np.float32:
+    value = np.float32(exact)
+    value = value if value < np.float32(_CLIP) else np.float32(_CLIP)
+    return value if value > np.float32(-_CLIP) else np.float32(-_CLIP)
+
+
+@inline
+def _at_least(norm: np.float32, dimensions: int) -> float:
+    """A squared norm, less all that float32 could get wrong."""
+    return float(np.float64(norm) * (1 - _rounding(dimensions)) - 1e-30)
 
 
 @inner
@@ -108,11 +130,16 @@ def hide_center(screen: Screen, k: int) -> None:
 @kernel
 def measure(screen: Screen, points: Points, rows: Ints, centers: int) -> None:
     """Screen a block of rows against the first centres, and find the nearest of those to each."""
-    size = len(rows)
-    _load(screen, points, rows)
-    products = screen.products[: centers * size].reshape((centers, size))
-    if centers:
-        np.dot(screen.centers[:centers], screen.points[:size].T, products)
+    size, dimensions = len(rows), points.shape[1]
+    block, products = screen.points[: size * dimensions], screen.products[: centers * size].reshape((centers, size))
+    if dimensions <= _NARROW:
+        _load_axes(screen, points, rows, block.reshape((dimensions, size)))
+        if centers:
+            np.dot(screen.centers[:centers], block.reshape((dimensions, size)), products)
+    else:
+        _load_rows(screen, points, rows, block.reshape((size, dimensions)))
+        if centers:
+            np.dot(screen.centers[:centers], block.reshape((size, dimensions)).T, products)
     for k in range(centers):
         screen.measured_norms[k] = screen.center_norms[k]
     _rank(products, screen.center_norms, screen.nearest, screen.first, screen.second)
@@ -121,7 +148,7 @@ def measure(screen: Screen, points: Points, rows: Ints, centers: int) -> None:
 
 @inner
 def _bracket(screen: Screen, size: int) -> None:
-    margin = 16 * _rounding(screen.points.shape[1])  # twice over, and the centre's norm is bounded by the point's
+    margin = 16 * _rounding(len(screen.origin))  # twice over, and the centre's norm is bounded by the point's
     for b in range(size):
         norm = np.float64(screen.point_norms[b])
         least = max(screen.first[b] + norm, 0.0)
@@ -131,11 +158,27 @@ def _bracket(screen: Screen, size: int) -> None:
 
 
 @inner
-def _load(screen: Screen, points: Points, rows: Ints) -> None:
+def _load_axes(screen: Screen, points: Points, rows: Ints, block: Singles) -> None:
+    """The arithmetic runs across points, so that it vectorises however few the axes are."""
+    size, column, norms, scale = len(rows), screen.upper, screen.point_norms, screen.scale
+    norms[:size] = 0
+    for axis in range(len(block)):
+        for b in range(size):
+            column[b] = points[np.uint64(rows[b]), axis]
+        origin = screen.origin[axis]
+        for b in range(size):
+            value = block[axis, b] = _single((column[b] - origin) * scale)
+            norms[b] += value * value
+    for b in range(size):
+        norms[b] = _at_least(norms[b], len(block))
+
+
+@inner
+def _load_rows(screen: Screen, points: Points, rows: Ints, block: Singles) -> None:
     for b in range(len(rows)):  # so short a loop has many rows on their way from memory at once
         screen.upper[b] = points[np.uint64(rows[b]), 0]
     for b in range(len(rows)):
-        screen.point_norms[b] = _convert(screen, points, rows[b], screen.points, b, 1.0)
+        screen.point_norms[b] = _convert(screen, points, rows[b], block, b, 1.0)
 
 
 @inner

@@ -1,9 +1,11 @@
 """Random orders and numbers that depend on their arguments alone. numpy does not promise that across its versions."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from driftmeans.arrays import Array, Ints
-from driftmeans.kernels.compiler import inline, kernel
+from driftmeans.kernels.compiler import inline, inner, kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -32,14 +34,36 @@ def uniform(state: Array) -> float:
     return float(_scramble(state[0]) >> np.uint64(11)) * 2.0**-53
 
 
+class Deck(NamedTuple):
+    """A permutation that is drawn only as far as it is needed, by Fisher and Yates's method."""
+
+    order: Ints
+    dealt: Ints
+    """One number: how many places are final."""
+    key: np.uint64
+
+
 @kernel
-def shuffled(size: int, seed: int, seq: int, attempt: int) -> Ints:
-    """A permutation of range(size), by Fisher and Yates's method."""
-    counter = generator(seed, seq, attempt)[0]
+def new_deck(size: int, seed: int, seq: int, attempt: int) -> Deck:
     order = np.empty(size, np.int64)
     for i in range(size):
-        counter += _GOLDEN
-        j = ((_scramble(counter) >> np.uint64(32)) * np.uint64(i + 1)) >> np.uint64(32)
-        order[i] = order[j]
-        order[j] = i
-    return order
+        order[i] = i
+    return Deck(order, np.zeros(1, np.int64), generator(seed, seq, attempt)[0])
+
+
+@inner
+def deal(deck: Deck, stop: int) -> None:
+    order, size = deck.order, np.uint64(len(deck.order))
+    for i in range(np.uint64(deck.dealt[0]), np.uint64(stop)):
+        draw = _scramble(deck.key + _GOLDEN * (np.uint64(i) + np.uint64(1))) >> np.uint64(32)
+        j = np.uint64(i) + (draw * (size - np.uint64(i)) >> np.uint64(32))
+        order[i], order[j] = order[j], order[i]
+    deck.dealt[0] = max(deck.dealt[0], stop)
+
+
+@kernel
+def shuffled(size: int, seed: int, seq: int, attempt: int) -> Ints:
+    """A permutation of range(size)."""
+    deck = new_deck(size, seed, seq, attempt)
+    deal(deck, size)
+    return deck.order

@@ -11,7 +11,7 @@ from driftmeans.arrays import Floats, Ints, Points
 from driftmeans.errors import ClusterLimitError
 from driftmeans.kernels.cheapest import FEW_POINTS, cheapest, within_reach
 from driftmeans.kernels.compiler import kernel
-from driftmeans.kernels.descent import MAX_PASSES
+from driftmeans.kernels.descent.passes import MAX_PASSES
 from driftmeans.kernels.distance import distances_to, squared_distance
 from driftmeans.kernels.sphere import FLAT, spherical, strain, turn
 

@@ -13,10 +13,10 @@ from driftmeans.algorithms.auto.geometric.scale import (
     spreads_of,
     tails_of,
 )
-from driftmeans.arrays import Floats, Ints, Points, read_only
+from driftmeans.arrays import NO_ROWS, Floats, Ints, Points, read_only
 from driftmeans.errors import ClusterLimitError
 from driftmeans.kernels.cheapest import nearest
-from driftmeans.kernels.descent import descend
+from driftmeans.kernels.descent.passes import Past, descend
 from driftmeans.kernels.distance import distances_to
 from driftmeans.kernels.forest import components
 from driftmeans.kernels.shuffle import shuffled
@@ -129,12 +129,11 @@ def _with_leftovers(
 
 def by_radius(points: Points, radius: float, scale: Scale, limit: int) -> Ints:
     """DP-means."""
-    none, order = np.empty(0), shuffled(len(points), 0, 0, 0)
-    centers, old, weights = np.empty((0, points.shape[1])), np.empty(0, np.int64), read_only(np.ones(len(points)))
-    labels, rows, _, _, _ = descend(points, weights, order, centers, old, none, none, max(radius, 1e-120), limit, FLAT)
-    if not len(rows):
+    nobody = Past(NO_ROWS, np.empty((0, points.shape[1])), np.empty(0), np.empty(0), FLAT)
+    found = descend(points, read_only(np.ones(len(points))), nobody, max(radius, 1e-120), limit, (0, 0, 0))
+    if not len(found.rows):
         raise too_many(limit, scale)
-    return labels
+    return found.labels
 
 
 def too_many(limit: int, scale: Scale) -> ClusterLimitError:

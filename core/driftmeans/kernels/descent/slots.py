@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftmeans.arrays import Array, Floats, Ints, Mask, Points
+from driftmeans.arrays import Floats, Ints, Mask, Points
 from driftmeans.kernels.compiler import inline, inner, kernel
 from driftmeans.kernels.distance import Screen, hide_center, set_center, squared_distance
 from driftmeans.kernels.sphere import Geometry, revival_cost, strain, turn
@@ -30,6 +30,8 @@ class Slots(NamedTuple):
     size: Ints
     mass: Floats
     """The cluster's next w, as of the last time that its centre was placed."""
+    weight: Floats
+    """That of its points, as of then."""
     stale: Mask
     sums: Floats
     path: Floats
@@ -53,6 +55,7 @@ def new_slots(screen: Screen, centers: Floats, rows: Ints, gammas: Floats, tolls
         np.empty(capacity),
         Geometry(geometry.spherical, np.empty((capacity, geometry.chains.shape[1]))),
         np.empty(capacity, np.int64),
+        np.empty(capacity),
         np.empty(capacity),
         np.empty(capacity, np.bool_),
         np.empty(shape),
@@ -136,26 +139,41 @@ def vacate(slots: Slots, screen: Screen, k: int) -> None:
         hide_center(screen, k)
 
 
-@inner
-def recenter(slots: Slots, screen: Screen, points: Points, weights: Floats, labels: Array) -> None:
-    """Equation 15 for each cluster that gained or lost a point, which ends a pass.
+@kernel
+def add_up(slots: Slots, points: Points, weights: Floats, labels: Ints, start: int, stop: int) -> Floats:
+    """For each cluster that gained or lost a point: the sum of these rows' weighted offsets, and then their weight.
 
-    Sums are of offsets from `home`, and start afresh, so neither a far origin nor many passes cost precision.
+    Offsets are from `home`, and sums start afresh, so neither a far origin nor many passes cost precision.
     """
-    for k in range(slots.used[0]):
-        if slots.stale[k]:
-            slots.sums[k, :] = 0.0
-            slots.mass[k] = 0.0
+    sums = np.zeros((slots.used[0], points.shape[1] + 1))
+    _add_up(slots.stale, slots.home, points[start:stop], weights[start:stop], labels[start:stop], sums)
+    return sums
+
+
+@inner
+def _add_up(stale: Mask, homes: Floats, points: Points, weights: Floats, labels: Ints, sums: Floats) -> None:
+    dimensions = np.uint64(points.shape[1])
     for i in range(len(labels)):
-        label = np.uint64(labels[i])
-        if slots.stale[label]:
-            weight = weights[i]
-            slots.mass[label] += weight
-            for axis in range(points.shape[1]):
-                slots.sums[label, axis] += weight * (points[i, axis] - slots.home[label, axis])
+        k, weight = np.uint64(labels[i]), weights[i]
+        if stale[k]:
+            sums[k, dimensions] += weight
+            if dimensions > 3:
+                for axis in range(points.shape[1]):
+                    sums[k, axis] += weight * (points[i, axis] - homes[k, axis])
+            else:  # a loop of known length is unrolled, and needs no test of whether to vectorise
+                for axis in range(3):
+                    if axis < points.shape[1]:
+                        sums[k, axis] += weight * (points[i, axis] - homes[k, axis])
+
+
+@inner
+def recenter(slots: Slots, screen: Screen, sums: Floats) -> None:
+    """Equation 15 for each cluster that gained or lost a point, which ends a pass."""
     for k in range(slots.used[0]):
         if slots.stale[k] and slots.size[k]:
-            _place(slots, screen, k, slots.mass[k])
+            for axis in range(slots.home.shape[1]):
+                slots.sums[k, axis] = sums[k, axis]
+            _place(slots, screen, k, sums[k, -1])
         slots.stale[k], slots.path_before[k] = False, slots.path[k]
     slots.drift[0], slots.drift[1] = slots.drift[0] + slots.drift[1], 0.0
 
@@ -163,6 +181,7 @@ def recenter(slots: Slots, screen: Screen, points: Points, weights: Floats, labe
 @inner
 def _place(slots: Slots, screen: Screen, k: int, weight: float) -> None:
     """Work out a cluster's centre and next w from `sums`, which holds points of this total weight."""
+    slots.weight[k] = weight
     if slots.geometry.spherical:
         slots.mass[k] = turn(slots.geometry.chains, slots.home, slots.sums, k, weight)
     else:

@@ -1,0 +1,156 @@
+"""A whole descent."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from driftmeans.arrays import Floats, Ints, Points
+from driftmeans.kernels.compiler import as_index, kernel
+from driftmeans.kernels.descent.bounds import NEW, Bounds, restretch
+from driftmeans.kernels.descent.slots import Slots, add_up, lag, new_slots, recenter
+from driftmeans.kernels.descent.survey import survey
+from driftmeans.kernels.descent.visits import Block, visit
+from driftmeans.kernels.distance import BLOCK, Screen, new_screen
+from driftmeans.kernels.shuffle import Deck, new_deck
+from driftmeans.kernels.sphere import Geometry
+from driftmeans.parallel import Crew, parts_of
+
+MAX_PASSES = 300
+"""Reached only by large batches with no structure, where a few points on the borders keep changing sides."""
+
+
+class Past(NamedTuple):
+    """The old clusters are the `rows` of the other arrays, and of the geometry's chains."""
+
+    rows: Ints
+    centers: Floats
+    gammas: Floats
+    tolls: Floats
+    geometry: Geometry
+
+
+class Found(NamedTuple):
+    """The clusters that got points. If more than the limit are needed, there are none."""
+
+    labels: Ints
+    rows: Ints
+    """-1 for a new one."""
+    centers: Floats
+    masses: Floats
+    """Their next w."""
+    sizes: Ints
+    weights: Floats
+    cost: float
+    """Equation 10, without its sum over points."""
+
+
+class _Descent(NamedTuple):
+    bounds: Bounds
+    slots: Slots
+    screen: Screen
+    block: Block
+    deck: Deck
+
+
+def descend(points: Points, weights: Floats, past: Past, radius: float, limit: int, key: tuple[int, int, int]) -> Found:
+    """Cluster the points in the order that `shuffled` gives for `key`."""
+    parts = parts_of(*points.shape)
+    if len(parts) == 1:
+        return Found(*_descend_whole(points, weights, past, radius, limit, key))
+    with Crew(parts) as crew:
+        descent, start = _begin(points, weights, past, radius, limit, key)
+        bounds, slots, screen = descent[:3]
+        for _ in range(MAX_PASSES):
+            if not _follow_up(descent, crew.sum(survey, bounds, slots, screen, start > 0), start):
+                break
+            _recenter(descent, crew.sum(add_up, slots, points, weights, bounds.label))
+            start = 0
+        return Found(*_collect(descent, past.rows, limit))
+
+
+@kernel
+def _descend_whole(
+    points: Points, weights: Floats, past: Past, radius: float, limit: int, key: tuple[int, int, int]
+) -> tuple[Ints, Ints, Floats, Floats, Ints, Floats, float]:
+    """The same loop, for a batch so small that each call from Python would count."""
+    descent, start = _begin(points, weights, past, radius, limit, key)
+    bounds, slots, screen, zero = descent.bounds, descent.slots, descent.screen, as_index(0)
+    for _ in range(MAX_PASSES):
+        if not _follow_up(descent, survey(bounds, slots, screen, start > 0, zero, len(points)), start):
+            break
+        _recenter(descent, add_up(slots, points, weights, bounds.label, zero, len(points)))
+        start = zero
+    return _collect(descent, past.rows, limit)
+
+
+@kernel
+def _begin(
+    points: Points, weights: Floats, past: Past, radius: float, limit: int, key: tuple[int, int, int]
+) -> tuple[_Descent, int]:
+    """Visit points until most of them find their cluster instantiated. Also returns the place that this reached."""
+    size, deck = len(points), new_deck(len(points), key[0], key[1], key[2])
+    capacity = len(past.rows) + 2 * min(2 * size, limit) + 64  # the first pass founds more clusters than it keeps
+    screen = new_screen(points, size // 2, radius, capacity)
+    slots = new_slots(screen, past.centers, past.rows, past.gammas, past.tolls, past.geometry)
+    labels, known, flags = np.full(size, NEW), np.empty(size, np.int32), np.zeros(size, np.bool_)
+    bounds = Bounds(points, weights, radius, np.empty(1), labels, np.empty(size), np.empty(size), known, flags)
+    block = Block(np.empty(BLOCK, np.int64), np.empty(capacity), np.zeros(1, np.int64))
+
+    start, length, quiet = as_index(0), min(max(4 * len(past.rows), 24), BLOCK), 16 + size // 256
+    while start < size and slots.used[0] < capacity:
+        restretch(bounds, slots)
+        block.upsets[0], stop = 1, min(start + length, size)
+        visit(bounds, slots, screen, block, deck, start, stop)
+        start = stop
+        if (block.upsets[0] - 1) * quiet < length >= min(quiet, BLOCK):
+            break
+        length = min(2 * length, BLOCK)
+    restretch(bounds, slots)
+    return _Descent(bounds, slots, screen, block, deck), start
+
+
+@kernel
+def _follow_up(descent: _Descent, counts: Ints, start: int) -> bool:
+    """Finish a pass from this place on, given the survey's counts. Returns whether another is needed."""
+    bounds, slots, screen, block, deck = descent
+    for k in range(slots.used[0]):
+        slots.size[k] += counts[k]
+    if counts[-1]:
+        block.upsets[0] = 0
+        visit(bounds, slots, screen, block, deck, start, len(bounds.label))
+        bounds.is_flagged[:] = False
+    is_stale = False
+    for k in range(slots.used[0]):
+        is_stale |= slots.stale[k]
+    return is_stale and slots.used[0] < len(slots.size)
+
+
+@kernel
+def _recenter(descent: _Descent, sums: Floats) -> None:
+    recenter(descent.slots, descent.screen, sums)
+    restretch(descent.bounds, descent.slots)
+
+
+@kernel
+def _collect(descent: _Descent, old: Ints, limit: int) -> tuple[Ints, Ints, Floats, Floats, Ints, Floats, float]:
+    """The fields of `Found`."""
+    slots, labels = descent.slots, descent.bounds.label
+    index, count = np.empty(slots.used[0], np.int64), 0
+    for k in range(slots.used[0]):
+        index[k] = count
+        count += slots.size[k] > 0
+    count = count if count <= limit and slots.used[0] < len(slots.size) else 0
+    rows, sizes, centers = np.empty(count, np.int64), np.empty(count, np.int64), np.empty((count, slots.home.shape[1]))
+    masses, weights, cost = np.empty(count), np.empty(count), 0.0
+    for k in range(slots.used[0] if count else 0):
+        if slots.size[k]:
+            at = index[k]
+            rows[at], sizes[at] = old[k] if k < slots.old else NEW, slots.size[k]
+            masses[at], weights[at] = slots.mass[k], slots.weight[k]
+            for axis in range(centers.shape[1]):
+                centers[at, axis] = slots.center[k, axis]
+            cost += slots.toll[k] + lag(slots, k) if k < slots.old else descent.bounds.radius**2
+    if 0 < count < slots.used[0]:
+        for i in range(len(labels)):
+            labels[i] = index[np.uint64(labels[i])]
+    return labels, rows, centers, masses, sizes, weights, cost
