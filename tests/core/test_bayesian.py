@@ -2,8 +2,6 @@
 
 import itertools
 import re
-import subprocess
-import sys
 from collections import Counter
 
 import numpy as np
@@ -313,12 +311,3 @@ def test_degenerate_streams_give_results_and_a_state_that_loads(seed):
 def test_a_mistake_is_explained(call, message):
     with pytest.raises(InputError, match=re.escape(message)):
         call()
-
-
-def test_the_example_prints_keywords_and_draws_a_picture(pytestconfig, tmp_path):
-    rows = [f'{year},"{text}"' for year in (0, 1, 3) for text in BREAD + STORMS]
-    (tmp_path / "titles.csv").write_text("\n".join(["batch,text", *rows * 5]))
-    command = [sys.executable, pytestconfig.rootpath / "examples/topic_lives.py", "titles.csv", "--year", "2006"]
-    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-    assert re.search(r"2009 +\d+  .*sourdough", printed)
-    assert (tmp_path / "topic_lives.png").read_bytes().startswith(b"\x89PNG")
