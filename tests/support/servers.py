@@ -47,6 +47,7 @@ class Server:
     def __enter__(self):
         try:
             wait_for(self.is_ready, seconds=300)
+            self.ready_at = time.perf_counter()
             document = self.http.get("/openapi.json").json()
         except BaseException:
             self.__exit__()

@@ -1,0 +1,12 @@
+import argparse
+
+from benchmarks import speed
+from benchmarks.speed import files, library, service
+
+PARTS = {"library": library, "service": service, "files": files}
+
+parser = argparse.ArgumentParser(description=speed.__doc__)
+parser.add_argument("--only", choices=PARTS)
+for part in [PARTS[only]] if (only := parser.parse_args().only) else PARTS.values():
+    part.main()
+    print()
