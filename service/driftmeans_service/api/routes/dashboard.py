@@ -1,8 +1,12 @@
 """The dashboard's files, and the data that only it needs."""
 
-from typing import Annotated
+import hashlib
+from functools import cache
+from importlib.resources import files
+from pathlib import PurePath
+from typing import Annotated, NamedTuple
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from driftmeans_service.api import schemas
 from driftmeans_service.api.inputs import LARGEST_NUMBER, Name, services
@@ -12,6 +16,43 @@ from driftmeans_service.errors import NoSuchStream
 from driftmeans_service.streams.preview import read_frame
 
 router = APIRouter(tags=["dashboard"])
+
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+"""Not from `mimetypes`, which some systems teach a type for scripts that browsers refuse."""
+_POLICY = (
+    "default-src 'none'",
+    "script-src 'self'",
+    "style-src 'self'",
+    "img-src 'self'",
+    "connect-src 'self'",
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+    "require-trusted-types-for 'script'",
+)
+_HEADERS = {
+    "Cache-Control": "no-cache",
+    "Content-Security-Policy": "; ".join(_POLICY),
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class _File(NamedTuple):
+    content: bytes
+    media_type: str
+    etag: str
+
+
+@router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+async def get_page(request: Request) -> Response:
+    return _serve(request, _files()["index.html"])
+
+
+@router.api_route("/static/{name}", methods=["GET", "HEAD"], include_in_schema=False)
+async def get_file(request: Request, name: str) -> Response:
+    if name not in _files():
+        raise HTTPException(404)
+    return _serve(request, _files()[name])
 
 
 @router.get("/v1/streams/{name}/preview", response_model=schemas.Preview, responses=refusals(503))
@@ -25,3 +66,21 @@ async def get_preview(
     if page is None:
         raise NoSuchStream(name)
     return json_response({"epoch": page.epoch, "seq": page.seq, "frames": list(map(read_frame, page.results))})
+
+
+def _serve(request: Request, file: _File) -> Response:
+    headers = _HEADERS | {"ETag": file.etag}
+    if file.etag in request.headers.get("if-none-match", ""):
+        return Response(status_code=304, headers=headers)
+    return Response(file.content, headers=headers, media_type=file.media_type)
+
+
+@cache
+def _files() -> dict[str, _File]:
+    """Read once, so that no path in a request ever reaches the disk."""
+    found = {}
+    for entry in (files("driftmeans_service") / "dashboard").iterdir():
+        if media_type := _TYPES.get(PurePath(entry.name).suffix):
+            content = entry.read_bytes()
+            found[entry.name] = _File(content, media_type, f'"{hashlib.sha256(content).hexdigest()[:32]}"')
+    return found

@@ -1,7 +1,7 @@
 """Probes and metrics, for orchestrators and operators."""
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import PlainTextResponse, RedirectResponse
+from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from driftmeans_service import metrics
@@ -41,8 +41,3 @@ async def get_metrics(request: Request) -> Response:
     except Unavailable:
         facts = {"store_up": 0}
     return Response(await run(metrics.scrape, facts), media_type=CONTENT_TYPE_PLAIN_0_0_4)
-
-
-@router.get("/", include_in_schema=False)
-async def home() -> RedirectResponse:
-    return RedirectResponse("docs")

@@ -1,0 +1,41 @@
+// Small helpers for the page. Data reach it only as text nodes and properties, never as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+/** Leaves the same text alone, so that a selection lasts and a screen reader does not repeat it. */
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+/** Shows a message, or hides the node if there is none. */
+export function say(node, text) {
+  setText(node, text ?? "");
+  node.hidden = !text;
+}
+
+/** Gives a parent these children. Those that stay in order are not moved, and so keep the keyboard's focus. */
+export function arrange(parent, children) {
+  const wanted = new Set(children);
+  for (const child of [...parent.children]) {
+    if (!wanted.has(child)) child.remove();
+  }
+  children.forEach((child, index) => {
+    if (parent.children[index] !== child) parent.insertBefore(child, parent.children[index] ?? null);
+  });
+}
+
+/** Makes a dialog's form close it, and call `onSubmit` unless it was cancelled. */
+export function handleDialog(dialog, onSubmit) {
+  dialog.querySelector("button[type=button]").onclick = () => dialog.close();
+  dialog.querySelector("form").onsubmit = (event) => {
+    event.preventDefault();
+    dialog.close();
+    onSubmit();
+  };
+}
