@@ -2,7 +2,7 @@
 
 const MARGIN = 0.08;
 /** The view closes in once the data span less than this share of it. */
-const LOOSE = 0.62;
+const LOOSE = 0.7;
 
 /** The view along one axis. */
 class Range {

@@ -1,7 +1,7 @@
 // The demo's points: a play of 160 steps, which repeats. A batch depends on nothing but its step.
 
 export const CYCLE = 160;
-const SPREAD = 0.3;
+const SPREAD = 0.36;
 
 /** A point that goes round an ellipse once in each cycle. */
 function orbit(x, y, width, height, start, turns = 1) {
@@ -17,7 +17,7 @@ function ramp(phase, start, end) {
   return share * share * (3 - 2 * share);
 }
 
-const host = orbit(10, 5, 2.6, 1.3, 0.1);
+const host = orbit(9.6, 5, 2.6, 1.3, 0.1);
 
 /** It closes in on the host, travels with it, and leaves on the other side. */
 function guest(phase) {
@@ -29,11 +29,11 @@ function guest(phase) {
 /** Each has its place at a phase, its usual points in a batch, and the spans of phases in which it is there. */
 const ACTORS = [
   { place: host, size: 30, spans: [[0, CYCLE]] },
-  { place: orbit(3.6, 7.4, 2.6, 1.5, 0.55, -1), size: 26, spans: [[0, CYCLE]] },
-  { place: orbit(2.8, 2, 2.2, 1.2, 0.3), size: 17, spans: [[0, 28], [32, 120], [130, CYCLE]] },
+  { place: orbit(3.4, 6.8, 2.6, 1.5, 0.55, -1), size: 26, spans: [[0, CYCLE]] },
+  { place: orbit(3.2, 1.8, 2.2, 1.2, 0.3), size: 17, spans: [[0, 28], [32, 120], [130, CYCLE]] },
   { place: guest, size: 18, spans: [[0, 132]] },
-  { place: orbit(16, 3, 1.6, 2.6, 0.62), size: 15, spans: [[14, 58]] },
-  { place: orbit(14.4, 7, 3.2, 2.2, 0.45), size: 21, spans: [[72, 150]] },
+  { place: orbit(15.4, 3.4, 1.4, 2.4, 0.62), size: 15, spans: [[14, 58]] },
+  { place: orbit(12.8, 5.6, 2.8, 2.8, 0.47), size: 21, spans: [[72, 150]] },
 ];
 
 /** The body of the batch for a step, which counts from 0. */

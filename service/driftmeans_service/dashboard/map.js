@@ -4,7 +4,7 @@ import { Camera } from "./camera.js";
 import { colorOf } from "./colors.js";
 import { byId, setText } from "./dom.js";
 import { count, date, isDate, number, shorten, tick, title } from "./format.js";
-import { Plot, ticks } from "./plot.js";
+import { Plot, clockTicks, ticks } from "./plot.js";
 import { Projection } from "./projection.js";
 import { buildScene } from "./scene.js";
 
@@ -12,7 +12,9 @@ const GLIDE_MS = 160;
 const DIM = 0.22;
 const MOST_TRAILS = 40;
 const MOST_LABELS = 24;
-/** With more clusters than this, they are plain dots that do not glide, and only those in the spotlight get labels. */
+/** How far a cluster must rise or fall, in pixels, for its label to change sides. */
+const LABEL_SLACK = 30;
+/** With more clusters than this, none glides, and all are plain dots but those far above the median or in focus. */
 const CROWD = 400;
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 
@@ -24,6 +26,7 @@ export class ClusterMap extends Plot {
   #places = new Map();
   /** The markers as last drawn, in pixels. */
   #spots = [];
+  #labelledBelow = new Set();
   #drawnAt = 0;
 
   constructor(spotlight, signal) {
@@ -66,7 +69,6 @@ export class ClusterMap extends Plot {
     this.#spots = [];
     if (!this.#scene) return this.drawMessage(context, this.model.listedSeq === null ? "Loading…" : "No points yet");
     const { dimensions, markers } = this.#scene;
-    const isCrowded = markers.length > CROWD;
     const now = performance.now();
     const share = stillness.matches ? 1 : 1 - Math.exp(-Math.min(now - this.#drawnAt, 60) / GLIDE_MS);
     this.#drawnAt = now;
@@ -75,7 +77,7 @@ export class ClusterMap extends Plot {
     const area = { left: hasAxes ? 44 : 16, right: this.width - 16, top: 4, bottom: this.height - (hasAxes ? 28 : 16) };
     const view = this.#camera.glide(share, area, dimensions > 1);
     this.#drawGrid(context, area, view);
-    const areMarkersMoving = this.#placeMarkers(view, isCrowded ? 1 : share);
+    const areMarkersMoving = this.#placeMarkers(view, markers.length > CROWD ? 1 : share);
 
     context.save();
     context.beginPath();
@@ -83,11 +85,12 @@ export class ClusterMap extends Plot {
     context.clip();
     this.#drawPoints(context, view);
     const [lit, unlit] = [true, false].map((is) => this.#spots.filter((s) => this.spotlight.has(s.cluster.id) === is));
-    const foremost = isCrowded ? lit : [...lit, ...unlit];
+    const [plain, notable] = [true, false].map((is) => unlit.filter((spot) => spot.isPlain === is));
+    const foremost = [...lit, ...notable];
+    for (const spot of plain) this.#drawMarker(context, spot, true);
     for (const spot of foremost.slice(0, MOST_TRAILS)) this.#drawTrail(context, view, spot);
-    for (const spot of unlit) this.#drawMarker(context, spot, isCrowded);
-    for (const spot of lit) this.#drawMarker(context, spot, false);
-    this.#drawLabels(context, area, foremost.slice(0, MOST_LABELS));
+    for (const spot of [...notable, ...lit]) this.#drawMarker(context, spot, false);
+    this.#drawLabels(context, area, view, foremost.slice(0, MOST_LABELS));
     context.restore();
     if (view.isMoving || areMarkersMoving) this.redraw();
   }
@@ -95,7 +98,8 @@ export class ClusterMap extends Plot {
   #drawGrid(context, area, view) {
     const { dimensions } = this.#scene;
     const hasDates = dimensions === 1 && isDate(view.xLimits[1]) && isDate(view.xLimits[0]);
-    const across = ticks(...view.xLimits, (area.right - area.left) / (hasDates ? 190 : 80));
+    const width = area.right - area.left;
+    const across = hasDates ? clockTicks(...view.xLimits, width / 150) : ticks(...view.xLimits, width / 80);
     const up = ticks(...view.yLimits, (area.bottom - area.top) / 80);
     const label = (value, step) => (dimensions > 2 ? "" : tick(value, step));
     const rows = up.values.map((value) => [view.y(value), label(value, up.step)]);
@@ -106,18 +110,21 @@ export class ClusterMap extends Plot {
   /** Moves each marker a share of the way to its place, and says whether any has further to go. */
   #placeMarkers(view, share) {
     const { markers } = this.#scene;
-    const largest = Math.max(2.2, Math.min(10, Math.sqrt((this.width * this.height) / markers.length) / 6));
+    const fitting = Math.max(3, Math.min(10, Math.sqrt((this.width * this.height) / markers.length) / 6));
+    const median = markers[markers.length >> 1]?.cluster.total;
     const places = new Map();
     let isMoving = false;
-    this.#spots = markers.map(({ cluster, at, trail }) => {
+    this.#spots = markers.map(({ cluster, at, trail }, rank) => {
       const from = this.#places.get(cluster.id) ?? at;
       const pixels = Math.hypot(view.x(at[0]) - view.x(from[0]), view.y(at[1]) - view.y(from[1]));
       const isGliding = share < 1 && pixels > 0.3 && pixels < 5000;
       const place = isGliding ? from.map((value, axis) => value + share * (at[axis] - value)) : at;
       isMoving ||= isGliding;
       places.set(cluster.id, place);
-      const radius = largest * (0.45 + 0.55 * Math.sqrt(cluster.total / markers[0].cluster.total));
-      return { cluster, trail, radius, x: view.x(place[0]), y: view.y(place[1]) };
+      const isLarge = rank < MOST_LABELS && cluster.total > 4 * median;
+      const radius = (isLarge ? 10 : fitting) * (0.45 + 0.55 * Math.sqrt(cluster.total / markers[0].cluster.total));
+      const isPlain = markers.length > CROWD && !isLarge;
+      return { cluster, trail, radius, isPlain, x: view.x(place[0]), y: view.y(place[1]) };
     });
     this.#places = places;
     return isMoving;
@@ -129,7 +136,7 @@ export class ClusterMap extends Plot {
 
   #drawPoints(context, view) {
     for (const { id, at, age } of this.#scene.points) {
-      context.globalAlpha = (0.08 + 0.62 * (1 - age) ** 2) * this.#strength(id);
+      context.globalAlpha = (0.07 + 0.6 * (1 - age) ** 3) * this.#strength(id);
       context.fillStyle = id < 0 ? this.theme.rest : colorOf(id);
       circle(context, view.x(at[0]), view.y(at[1]), 2.2);
       context.fill();
@@ -138,12 +145,12 @@ export class ClusterMap extends Plot {
 
   #drawTrail(context, view, { cluster, trail, x, y }) {
     const path = [...trail.map((at) => [view.x(at[0]), view.y(at[1])]), [x, y]];
-    const halfway = (index) => path[index].map((value, axis) => (value + (path[index + 1] ?? path[index])[axis]) / 2);
+    const halfway = (at) => path[at].map((value, axis) => (value + (path[at + 1] ?? path[at])[axis]) / 2);
     Object.assign(context, { strokeStyle: colorOf(cluster.id), lineCap: "butt" });
     for (let index = 1; index < path.length; index++) {
       const freshness = index / (path.length - 1);
-      context.globalAlpha = (0.12 + 0.8 * freshness) * this.#strength(cluster.id);
-      context.lineWidth = 1 + 2 * freshness;
+      context.globalAlpha = (0.2 + 0.8 * freshness) * this.#strength(cluster.id);
+      context.lineWidth = 1.2 + 2.3 * freshness;
       context.beginPath();
       context.moveTo(...halfway(index - 1));
       context.quadraticCurveTo(...path[index], ...halfway(index));
@@ -151,14 +158,14 @@ export class ClusterMap extends Plot {
     }
   }
 
-  /** An active cluster is a disc, and any other a ring. */
+  /** An active cluster is a disc, and any other a ring. A plain one is a square, which is quicker to draw. */
   #drawMarker(context, { cluster, x, y, radius }, isPlain) {
     const [color, isActive] = [colorOf(cluster.id), cluster.status === "active"];
     context.globalAlpha = this.#strength(cluster.id) * (isPlain && !isActive ? 0.4 : 1);
     context.fillStyle = isActive || isPlain ? color : this.theme.card;
+    if (isPlain) return context.fillRect(x - 0.8 * radius, y - 0.8 * radius, 1.6 * radius, 1.6 * radius);
     circle(context, x, y, radius);
     context.fill();
-    if (isPlain) return;
     Object.assign(context, { strokeStyle: isActive ? this.theme.card : color, lineWidth: Math.min(2, radius / 3) });
     context.stroke();
     if (this.spotlight.has(cluster.id)) {
@@ -168,16 +175,23 @@ export class ClusterMap extends Plot {
     }
   }
 
-  /** Each label goes above or below its marker, or is left out if both would cover another. */
-  #drawLabels(context, area, spots) {
+  /** A label goes above or below its marker, away from the trail, and is left out rather than cover another. */
+  #drawLabels(context, area, view, spots) {
     Object.assign(context, { font: `600 12px ${this.theme.font}`, textAlign: "center" });
     const taken = spots.map(({ x, y, radius }) => ({ x, y, half: radius }));
+    const wereBelow = this.#labelledBelow;
+    this.#labelledBelow = new Set();
     for (const spot of spots) {
       const text = shorten(title(spot.cluster), 28);
       const half = context.measureText(text).width / 2 + 6;
       const x = Math.max(area.left + half, Math.min(spot.x, area.right - half));
       const isClear = (y) => taken.every((box) => Math.abs(box.x - x) > box.half + half || Math.abs(box.y - y) > 17);
-      const sides = [spot.y - spot.radius - 17, spot.y + spot.radius + 17];
+      const earlier = spot.trail.at(-20) ?? spot.trail[0];
+      const fall = earlier ? spot.y - view.y(earlier[1]) : 0;
+      const isBelow = fall > (wereBelow.has(spot.cluster.id) ? -LABEL_SLACK : LABEL_SLACK);
+      if (isBelow) this.#labelledBelow.add(spot.cluster.id);
+      const offset = (spot.radius + 19) * (isBelow ? 1 : -1);
+      const sides = [spot.y + offset, spot.y - offset];
       const y = sides.find((side) => side > 9 && side < area.bottom - 9 && isClear(side));
       if (y === undefined) continue;
       taken.push({ x, y, half });

@@ -4,7 +4,7 @@ import { readTheme } from "./colors.js";
 import { element } from "./dom.js";
 import { darkness, freshContext } from "./plot.js";
 
-/** Each type's outline, about its middle. Where marks would overlap, the earlier type here is the one drawn. */
+/** Each type's outline, about its middle. Where marks would overlap, the earlier type here keeps its place. */
 export const MARKS = {
   merged: new Path2D("M0 -6 6 0 0 6 -6 0Z"),
   split: new Path2D("M0 -5.5 5.5 4.5 -5.5 4.5Z"),

@@ -47,7 +47,8 @@ export class Model {
   addResult({ type, seq, time, clusters, events }) {
     if (seq <= this.seq - MOST_STEPS) return;
     const column = (field) => new Float64Array(clusters.map((cluster) => cluster[field]));
-    this.#steps.set(seq, { type, seq, time, events, ids: column("id"), sizes: column("size"), totals: column("total") });
+    const [ids, sizes, totals] = ["id", "size", "total"].map(column);
+    this.#steps.set(seq, { type, seq, time, events, ids, sizes, totals });
     this.#catchUp();
   }
 

@@ -4,6 +4,9 @@ import { readTheme, swatch } from "./colors.js";
 import { element } from "./dom.js";
 import { title } from "./format.js";
 
+const DAY = 86_400;
+const CLOCK_STEPS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 10_800, 21_600, 43_200];
+
 export const darkness = matchMedia("(prefers-color-scheme: dark)");
 
 /** Round values from `low` to `high`, about `count` of them, and the step between them. */
@@ -11,6 +14,17 @@ export function ticks(low, high, count, leastStep = 0) {
   const rough = Math.max((high - low) / Math.max(count, 1), leastStep);
   const unit = 10 ** Math.floor(Math.log10(rough));
   const step = unit * ([1, 2, 5].find((factor) => factor * unit >= rough * 0.8) ?? 10);
+  return multiples(low, high, step);
+}
+
+/** The same for seconds, in steps that are round on a clock. */
+export function clockTicks(low, high, count) {
+  const rough = (high - low) / Math.max(count, 1);
+  const step = CLOCK_STEPS.find((seconds) => seconds >= rough) ?? Math.ceil(rough / DAY) * DAY;
+  return multiples(low, high, step);
+}
+
+function multiples(low, high, step) {
   const first = Math.ceil(low / step);
   const length = Math.min(Math.floor(high / step) - first + 1, 50);
   return { step, values: Array.from({ length }, (_, index) => (first + index) * step) };

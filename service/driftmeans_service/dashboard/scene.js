@@ -1,7 +1,7 @@
 // What the map draws, as places in a plane: recent points, and each cluster with its trail.
 
-const MOST_POINTS = 900;
-const TRAIL_FRAMES = 45;
+const MOST_POINTS = 1500;
+const TRAIL_FRAMES = 60;
 
 /**
  * Returns null if there is nothing to draw. A point's `age` runs from 0, the newest, towards 1. Markers come largest
@@ -11,20 +11,23 @@ export function buildScene(model, projection, mustRefit) {
   const clusters = [...model.clusters.values()];
   const centers = clusters.map((cluster) => cluster.center).filter(Boolean);
   const dimensions = (model.frames[0]?.points[0] ?? centers[0])?.length;
-  if (!dimensions) return null;
+  if (!dimensions || model.listedSeq === null) return null;
 
   const recent = dimensions === 1 ? model.frames : lastFrames(model.frames, MOST_POINTS);
   let place = (vector) => vector;
   if (dimensions === 1) {
     place = ([value], time) => [time, value];
   } else if (dimensions > 2) {
-    projection.review([...centers, ...recent.flatMap((frame) => frame.points)], mustRefit);
+    // Centres count for at least as much as points, so that the plane parts clusters rather than showing their noise.
+    const vectors = recent.flatMap((frame) => frame.points);
+    const repeats = Math.max(1, Math.ceil(vectors.length / centers.length));
+    projection.review([...centers.flatMap((center) => Array(repeats).fill(center)), ...vectors], mustRefit);
     place = (vector) => projection.apply(vector);
   }
 
   const points = recent.flatMap(({ points, labels, time }, index) => {
     const age = dimensions === 1 ? 0.4 : 1 - (index + 1) / recent.length;
-    const shown = dimensions === 1 ? Math.ceil((3 * MOST_POINTS) / recent.length) : points.length;
+    const shown = dimensions === 1 ? Math.ceil((2 * MOST_POINTS) / recent.length) : points.length;
     const stride = Math.ceil(points.length / shown);
     return points.flatMap((point, row) => (row % stride ? [] : [{ id: labels[row], at: place(point, time), age }]));
   });

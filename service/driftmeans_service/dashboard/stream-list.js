@@ -19,6 +19,7 @@ export class StreamList {
   #cursors = [];
   #next = null;
   #items = new Map();
+  #open;
 
   constructor(onChange) {
     this.refresh = paced(() => this.#load().then(onChange), { restMs: 200, restFactor: 0 });
@@ -45,6 +46,9 @@ export class StreamList {
       setText(link.lastChild, shortNumber(seq));
     }
     arrange(byId("stream-list"), [...this.#items.values()]);
+    const open = this.#items.get(openName);
+    if (open !== this.#open) open?.scrollIntoView({ block: "nearest", inline: "nearest" });
+    this.#open = open;
     byId("no-streams").hidden = this.streams?.length !== 0;
     byId("stream-pages").hidden = byId("open-stream").hidden = !this.#next && !this.#cursors.length;
     byId("streams-previous").disabled = !this.#cursors.length;

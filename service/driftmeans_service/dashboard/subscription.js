@@ -22,7 +22,10 @@ export class Subscription {
   constructor(name, { onMessage, onClose, signal }) {
     this.#name = name;
     this.#handlers = { onMessage, onClose };
-    const hurry = () => this.isOpen || this.#connect();
+    const hurry = () => {
+      this.failures = 0;
+      if (!this.isOpen) this.#connect();
+    };
     key.addEventListener("change", hurry, { signal });
     window.addEventListener("online", hurry, { signal });
     signal.addEventListener("abort", () => this.#drop());

@@ -99,10 +99,13 @@ export class ClusterTable {
 
     const all = [...clusters.values()];
     const largestTotal = all.reduce((largest, cluster) => Math.max(largest, cluster.total), 0);
+    const { hovered } = this.#spotlight;
+    if (this.#rows.has(hovered) && !ids.includes(hovered)) this.#spotlight.hover(null); // no event tells of its leaving
     this.#rows = new Map(ids.map((id) => [id, this.#rows.get(id) ?? new Row(id, this.#spotlight, this.#rename)]));
     this.#rows.forEach((row, id) => row.update(clusters.get(id), largestTotal));
     arrange(this.#body, [...this.#rows.values()].map((row) => row.node));
     this.#table.classList.toggle("has-keywords", all.some((cluster) => cluster.keywords.length > 0));
+    this.#table.classList.toggle("has-exemplars", all.some((cluster) => cluster.exemplars.length > 0));
 
     for (const heading of this.#table.querySelectorAll("[data-sort]")) {
       const direction = this.#sort.sign > 0 ? "ascending" : "descending";

@@ -2,7 +2,7 @@
 
 import { stackBands } from "./bands.js";
 import { colorOf } from "./colors.js";
-import { byId, setText } from "./dom.js";
+import { byId, say, setText } from "./dom.js";
 import { count, number, shortNumber } from "./format.js";
 import { MARKS, drawMark, showLegend } from "./marks.js";
 import { Plot, ticks } from "./plot.js";
@@ -22,7 +22,7 @@ export class Timeline extends Plot {
 
   constructor(spotlight, signal) {
     super(byId("timeline"), spotlight, signal);
-    showLegend(byId("legend"), signal);
+    showLegend(byId("marks"), signal);
     spotlight.addEventListener("select", () => this.model && this.update(this.model));
   }
 
@@ -33,8 +33,8 @@ export class Timeline extends Plot {
     this.#stack = stackBands(this.#batches, this.spotlight.selected);
     this.#events = this.#gatherEvents();
     const { reach, otherCount } = this.#stack;
-    const caption = `Points per batch${reach > 1 ? `, mean of ${reach}` : ""}`;
-    setText(byId("timeline-caption"), otherCount ? `${caption}; ${number(otherCount)} in grey` : caption);
+    setText(byId("timeline-caption"), `Points per batch${reach > 1 ? `, averaged over ${reach}` : ""}`);
+    say(byId("others"), otherCount ? count(otherCount, "other cluster") : null);
     const tally = (type) => this.#events.reduce((sum, each) => sum + (each.event.type === type ? each.count : 0), 0);
     const tallies = Object.keys(MARKS).map((type) => `${number(tally(type))} ${type}`);
     this.canvas.ariaLabel = `Timeline of ${count(this.#batches.length, "batch", "batches")}: ${tallies.join(", ")}`;
@@ -106,23 +106,28 @@ export class Timeline extends Plot {
     ];
     context.beginPath();
     for (const corner of [...edge(highs), ...edge(lows).reverse()]) context.lineTo(...corner);
-    context.globalAlpha = this.spotlight.dims(id) ? 0.25 : 0.88;
+    context.globalAlpha = this.spotlight.dims(id) ? 0.25 : 0.85;
     context.fillStyle = id === null ? this.theme.rest : colorOf(id);
     context.fill();
+    if (this.#stack.otherCount) return;
+    Object.assign(context, { strokeStyle: this.theme.card, lineWidth: 0.75, globalAlpha: 1 });
+    context.stroke();
   }
 
+  /** A mark gives way to one of its own type, and moves up to clear one of another. */
   #drawMarks(context) {
     const { x, y } = this.#view;
     const isLit = ({ event }) => this.spotlight.has(event.cluster);
-    const cells = new Set();
+    const cells = new Map();
     const cell = (mark, right = 0, down = 0) =>
       Math.round((2 * mark.x) / MARK_ROOM + right) * 1e4 + Math.round((2 * mark.y) / MARK_ROOM + down);
     this.#marks = [];
     for (const each of [...this.#events.filter(isLit), ...this.#events]) {
       const mark = { ...each, x: x(each.seq), y: y(each.height) };
-      if (cells.has(cell(mark))) continue;
+      while (cells.has(cell(mark)) && cells.get(cell(mark)) !== mark.event.type) mark.y -= MARK_ROOM;
+      if (cells.has(cell(mark)) || mark.y < MARK_ROOM / 2) continue;
       for (const right of [-1, 0, 1]) {
-        for (const down of [-1, 0, 1]) cells.add(cell(mark, right, down));
+        for (const down of [-1, 0, 1]) cells.set(cell(mark, right, down), mark.event.type);
       }
       this.#marks.push(mark);
       context.globalAlpha = this.spotlight.dims(mark.event.cluster) ? 0.3 : 1;
