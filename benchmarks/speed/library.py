@@ -59,9 +59,8 @@ def beside_dbstream(workload, auto):
         labels.append(np.array([model.predict_one(row) for row in rows]))
 
     ratio = median_batch(update, stream) / auto
-    print(
-        f"\nOn `medium`, `auto` is {ratio:.0f} times as fast as DBSTREAM, whose id accuracy is {id_accuracy(labels, stream):.3f}."
-    )
+    accuracy = id_accuracy(labels, stream)
+    print(f"\nOn `medium`, `auto` is {ratio:.0f} times as fast as DBSTREAM, whose id accuracy is {accuracy:.3f}.")
 
 
 def main():

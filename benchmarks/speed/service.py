@@ -92,7 +92,8 @@ async def tiny_batches(server, store):
     held = sum(store.memory_usage(key, samples=0) for key in store.keys("*{tiny-0}*"))
     return (
         f"A `tiny` batch costs Redis {1e6 * (spent['used_cpu_sys'] + spent['used_cpu_user']):.0f} microseconds and "
-        f"{spent['total_net_input_bytes']:.0f} bytes of input. After {count / CLIENTS:.0f}, a stream holds {held / 1000:.0f} kB."
+        f"{spent['total_net_input_bytes']:.0f} bytes of input. "
+        f"After {count / CLIENTS:.0f}, a stream holds {held / 1000:.0f} kB."
     )
 
 

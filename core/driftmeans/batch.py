@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import lru_cache
 from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from driftmeans.arrays import Array, Floats, Ints, Points, read_only
 from driftmeans.clock import parse_time
 from driftmeans.columns import usable
 from driftmeans.errors import InputError, show
+from driftmeans.parallel import Crew, parts_of
 from driftmeans.text.words import Words
 
 LARGEST = 1e100
@@ -90,14 +92,28 @@ def as_points(points: object, first_row: int = 0, width: int | None = None) -> P
         array = _plain(array, np.float64)
     if len(array) and not array.shape[1]:
         raise InputError(f"points: row {first_row} is empty")
-    if array.size and not (float(array.min()) >= -LARGEST and float(array.max()) <= LARGEST):
+    if not _is_surely_in_range(array) and not (float(array.min()) >= -LARGEST and float(array.max()) <= LARGEST):
         row, column = np.unravel_index(np.argmin(np.abs(array) <= np.float64(LARGEST)), array.shape)
         raise InputError(_not_finite(f"points: row {first_row + row}, column {column}", array[row, column].item()))
     return read_only(array)
 
 
+def _is_surely_in_range(points: Points) -> bool:
+    """In one pass. A sum of squares is out of range, or not a number, if any value is."""
+
+    def squares(start: int, stop: int) -> float:
+        return float(np.vdot(some := points[start:stop], some))
+
+    if len(parts := parts_of(*points.shape)) == 1:
+        return squares(*parts[0]) < LARGEST**2
+    with Crew(parts) as crew:
+        return bool(crew.sum(squares) < LARGEST**2)
+
+
 def _plain(array: Array, dtype: type) -> Array:
     """Contiguous, aligned, and in this machine's byte order."""
+    if array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned:
+        return array
     if array.dtype.itemsize > 8:
         array = np.clip(array, -1e300, 1e300)  # an extended float could overflow in the cast
     return np.require(array, dtype, ("C", "A", "E"))
@@ -132,7 +148,7 @@ def _from_rows(rows: Sequence[Any], first_row: int, width: int | None) -> Array:
         values = list(chain.from_iterable(rows))
         if set(map(type, values)) <= {float, int}:
             with suppress(OverflowError):
-                return np.array(values, dtype=np.float64).reshape(len(rows), -1 if values else 0)
+                return np.fromiter(values, np.float64, len(values)).reshape(len(rows), -1 if values else 0)
     checked = []
     for at, row in enumerate(rows, first_row):
         checked.append(_as_row(row, at))
@@ -169,7 +185,7 @@ def _not_finite(place: str, value: object) -> str:
 
 def _as_weights(weights: object, size: int) -> Floats:
     if weights is None:
-        return read_only(np.ones(size))
+        return _ones(size)
     array = _plain(_as_numbers(weights, "weights", ": row"), np.float64)
     _check_length("weights", len(array), size)
     good = (array >= LIGHTEST) & (array <= HEAVIEST)
@@ -177,6 +193,11 @@ def _as_weights(weights: object, size: int) -> Floats:
         row = good.argmin()
         raise InputError(f"weights: row {row} is {array[row]}, but must be positive, from {LIGHTEST:g} to {HEAVIEST:g}")
     return read_only(array)
+
+
+@lru_cache(maxsize=2)
+def _ones(size: int) -> Floats:
+    return read_only(np.ones(size))
 
 
 def _as_ids(ids: object, size: int) -> list[str | int] | None:

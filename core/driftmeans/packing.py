@@ -21,18 +21,20 @@ _MAGIC = b"DMNS"
 _PREFIX = struct.Struct("<4sHI")
 _CHECKSUM = struct.Struct("<I")
 _DTYPES = {code: np.dtype(code) for code in ("<f8", "<f4", "<i8", "|u1")}
+_CODES = {dtype: code for code, dtype in _DTYPES.items()}
 
 
 def pack(header: dict[str, Any], arrays: Arrays) -> bytes:
-    lists = {name: array.tolist() for name, array in arrays.items() if array.dtype.hasobject}
-    arrays = {name: array for name, array in arrays.items() if name not in lists}
-    index = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
+    index, lists, parts = [], {}, []
+    for name, array in arrays.items():
+        if array.dtype.hasobject:
+            lists[name] = array.tolist()
+        else:
+            index.append((name, _CODES[array.dtype], array.shape))
+            parts.append(array.tobytes() if array.size < 4096 else np.ascontiguousarray(array).data)
     text = orjson.dumps({**header, "arrays": index, "lists": lists})
-    parts: list[Any] = [_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *map(np.ascontiguousarray, arrays.values())]
-    checksum = 0
-    for part in parts:
-        checksum = zlib.crc32(part, checksum)
-    return b"".join([*parts, _CHECKSUM.pack(checksum)])
+    body = b"".join([_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *parts])
+    return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
 def unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:

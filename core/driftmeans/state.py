@@ -94,7 +94,8 @@ class State:
             self.clusters.write(change.rows, change.values)
         if len(change.recent_rows):
             self.recent.write(change.recent_rows, change.recent)
-        self.clusters["status"][change.dormant] = DORMANT
+        if len(change.dormant):
+            self.clusters["status"][change.dormant] = DORMANT
         self.clusters.remove(change.removed)
         if change.revision:
             self.marks.apply(change.revision)

@@ -1,5 +1,7 @@
 """Named columns of equal length."""
 
+import math
+
 import numpy as np
 
 from driftmeans.arrays import Array, Arrays, Ints, Layout
@@ -15,6 +17,8 @@ class Table:
         self._columns = columns
         self._size = len(next(iter(columns.values()), ()))
         self._capacity = self._size
+        self._objects = [name for name, column in columns.items() if column.dtype.hasobject]
+        self._row_bytes = sum(column.itemsize * math.prod(column.shape[1:]) for column in columns.values())
 
     @classmethod
     def empty(cls, layout: Layout) -> "Table":
@@ -36,15 +40,12 @@ class Table:
     @property
     def nbytes(self) -> int:
         """For a column of objects, a guess from its first."""
-        sizes = (
-            len(repr(column[0])) * self._size if column.dtype == object and self._size else column.nbytes
-            for column in self.columns.values()
-        )
-        return sum(sizes)
+        objects = sum(len(repr(self._columns[name][0])) for name in self._objects) if self._size else 0
+        return self._size * (self._row_bytes + objects)
 
     def write(self, rows: Ints, values: Arrays) -> None:
         """Set whole rows. Rows past the end, which must leave no hole, are added."""
-        size = max(self._size, int(rows.max(initial=-1)) + 1)
+        size = max(self._size, max(rows.tolist(), default=-1) + 1)
         if size > self._capacity:
             self._capacity = size + size // 4
             for name, column in self.columns.items():

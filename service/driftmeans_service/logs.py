@@ -30,13 +30,16 @@ class Formatter(logging.Formatter):
         return f"{time.astimezone():%H:%M:%S} {record.levelname:<7} {message}{pairs}"
 
 
+def is_json(settings: Settings) -> bool:
+    return settings.log_format == "json" if settings.log_format else not sys.stderr.isatty()
+
+
 def configuration(settings: Settings) -> dict[str, Any]:
     """For `dictConfig`. Below warnings, libraries would log paths; redis-py names streams at any."""
-    is_json = settings.log_format == "json" if settings.log_format else not sys.stderr.isatty()
     return {
         "version": 1,
         "disable_existing_loggers": False,
-        "formatters": {"lines": {"()": f"{__name__}.Formatter", "is_json": is_json}},
+        "formatters": {"lines": {"()": f"{__name__}.Formatter", "is_json": is_json(settings)}},
         "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "lines"}},
         "root": {"level": "WARNING", "handlers": ["stderr"]},
         "loggers": {"driftmeans": {"level": settings.log_level.upper()}, "redis": {"level": "CRITICAL"}},

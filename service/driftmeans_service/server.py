@@ -1,6 +1,8 @@
 """The processes of `driftmeans serve` and `driftmeans worker`."""
 
 import asyncio
+import ctypes
+import gc
 import logging.config
 import multiprocessing
 import os
@@ -10,9 +12,9 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import TYPE_CHECKING
 
 import uvicorn
+from starlette.types import ASGIApp
 
 from driftmeans_service import logs
 from driftmeans_service.addresses import is_loopback
@@ -20,9 +22,6 @@ from driftmeans_service.errors import StartupError
 from driftmeans_service.settings import Settings
 from driftmeans_service.store.connection import check_url
 from driftmeans_service.store.embedded import EmbeddedStore
-
-if TYPE_CHECKING:
-    from fastapi import FastAPI
 
 log = logging.getLogger("driftmeans")
 
@@ -47,14 +46,14 @@ def work(settings: Settings) -> None:
             _listen("probes", settings, settings.metrics_port, 1)
 
 
-def api() -> "FastAPI":
+def api() -> ASGIApp:
     settings = _worker_process()
     from driftmeans_service.api.app import create_app
 
     return create_app(settings)
 
 
-def probes() -> "FastAPI":
+def probes() -> ASGIApp:
     settings = _worker_process()
     from driftmeans_service.api.app import create_app
 
@@ -83,6 +82,7 @@ def _listen(app: str, settings: Settings, port: int, workers: int) -> None:
         port=port,
         workers=workers,
         access_log=False,
+        server_header=False,
         log_config=logs.configuration(settings),
         timeout_graceful_shutdown=settings.shutdown_seconds,
         timeout_worker_healthcheck=60,
@@ -113,6 +113,7 @@ def _worker_process() -> Settings:
     if parent := multiprocessing.parent_process():
         threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")  # or its idle threads spin, on cores that others need
     import scipy.linalg  # noqa: F401  (loads the BLAS that the kernels use, so that the limit reaches it)
     from threadpoolctl import threadpool_limits
 
@@ -121,7 +122,17 @@ def _worker_process() -> Settings:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     threadpool_limits(max(1, cores // settings.workers))
     sys.setswitchinterval(0.0005)  # the event loop waits this long each time that a decoding thread has the GIL
+    gc.set_threshold(20_000)  # by default, collections take much of the start, and of each request
+    _keep_freed_memory()
     return settings
+
+
+def _keep_freed_memory() -> None:
+    """glibc would hand each large body's memory back to the system, and fault it in again for the next."""
+    with suppress(AttributeError, OSError, TypeError):
+        trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
+        mallopt(mmap_threshold, 2**25)
+        mallopt(trim_threshold, 2**26)
 
 
 def _allow_many_sockets() -> None:

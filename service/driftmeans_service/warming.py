@@ -1,5 +1,6 @@
 """Compiles the kernels while the service already answers."""
 
+import gc
 import logging
 import threading
 from concurrent.futures import Future
@@ -31,6 +32,8 @@ def _warm_up() -> None:
     notice.start()
     try:
         warm_up()
+        gc.collect()
+        gc.freeze()  # or each full collection would stall the event loop over numba's objects
         _done.set_result(None)
     except Exception as error:
         log.exception("The kernels could not be compiled")

@@ -6,11 +6,14 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp
 
+from driftmeans_service import logs
 from driftmeans_service.api import openapi, problems
 from driftmeans_service.api.middleware.access import Access
 from driftmeans_service.api.middleware.admission import Admission
 from driftmeans_service.api.middleware.journal import Journal
+from driftmeans_service.api.middleware.shortcut import Shortcut
 from driftmeans_service.api.routes import (
     batches,
     calibration,
@@ -25,7 +28,7 @@ from driftmeans_service.services import Services
 from driftmeans_service.settings import Settings
 
 
-def create_app(settings: Settings, has_api: bool = True) -> FastAPI:
+def create_app(settings: Settings, has_api: bool = True) -> ASGIApp:
     """Without the API, it has only the probes and the metrics."""
 
     @asynccontextmanager
@@ -48,13 +51,8 @@ def create_app(settings: Settings, has_api: bool = True) -> FastAPI:
     problems.install(app)
     openapi.install(app)
 
-    # A request meets these from the last to the first.
-    app.add_middleware(Admission, settings)
-    app.add_middleware(Access, settings)
+    guarded: ASGIApp = Access(Admission(Shortcut(app) if has_api else app, settings), settings)
     if settings.origins:
         shown = ["Location", "Retry-After", "X-Request-ID", *openapi.RESULT_HEADERS]
-        app.add_middleware(
-            CORSMiddleware, settings.origins, allow_methods=["*"], allow_headers=["*"], expose_headers=shown
-        )
-    app.add_middleware(Journal)
-    return app
+        guarded = CORSMiddleware(guarded, settings.origins, ["*"], ["*"], expose_headers=shown)
+    return Journal(guarded, is_quiet=not logs.is_json(settings))

@@ -8,6 +8,7 @@ from typing import NamedTuple, get_args
 from fastapi import Request
 from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
+from starlette.datastructures import QueryParams
 
 from driftmeans import InputError
 from driftmeans.batch import Batch
@@ -21,7 +22,7 @@ from driftmeans_service.threads import run
 
 _EXTRAS = get_args(Extra)
 _KNOWN = ("include", "time", *RowOptions.model_fields)
-_NO_OPTIONS = RowOptions()
+_NO_QUERY, _NO_OPTIONS = QueryParams(), RowOptions()
 _CHARSET = re.compile(r';\s*charset="?([^\s";]+)', re.IGNORECASE)
 
 
@@ -34,13 +35,14 @@ class Received(NamedTuple):
 
 
 async def receive_batch(request: Request) -> Received:
-    settings, kind, query = services(request).settings, media_type(request), request.query_params
+    settings, kind = services(request).settings, media_type(request)
+    query = request.query_params if request.scope["query_string"] else _NO_QUERY
     if unknown := query.keys() - _KNOWN:  # a misspelt `time` must not pass for a batch with none
         raise InputError(f"there is no query parameter {show(min(unknown))}: a batch takes {', '.join(_KNOWN)}")
     for key in query.keys() - {"include"}:
         if len(query.getlist(key)) > 1:
             raise InputError(f"query parameter {key!r} is given more than once")
-    time, options = _time(query.get("time")), _options(request, kind)
+    time, options = _time(query.get("time")), _options(request, query, kind)
     body = await read_body(request, settings.max_body_bytes)
     is_quick = len(body) <= QUICK_BYTES and kind not in FORMATS
     batch, notes = await run(decode_batch, body, kind, time, options, settings, is_quick=is_quick)
@@ -55,8 +57,8 @@ def extras(include: list[str]) -> set[Extra]:
     return {extra for extra in _EXTRAS if extra in words}
 
 
-def _options(request: Request, kind: str) -> RowOptions:
-    given = {key: value for key, value in request.query_params.items() if key in RowOptions.model_fields}
+def _options(request: Request, query: QueryParams, kind: str) -> RowOptions:
+    given = {key: value for key, value in query.items() if key in RowOptions.model_fields}
     if kind in FORMATS and (charset := _CHARSET.search(request.headers["content-type"])):
         given.setdefault("encoding", charset[1])
     try:

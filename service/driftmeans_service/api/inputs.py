@@ -21,10 +21,11 @@ from driftmeans_service.threads import run
 LARGEST_NUMBER = 2**53 - 1
 """The largest whole number that Lua and JavaScript hold exactly."""
 QUICK_BYTES = 2**15
+LONGEST_KEY = 255
 
 Name = Annotated[str, Path(pattern=NAME_PATTERN, description="The stream's name.", examples=["demo"])]
 IdempotencyKey = Annotated[
-    str | None, Header(min_length=1, max_length=255, description="A request with this key is applied once.")
+    str | None, Header(min_length=1, max_length=LONGEST_KEY, description="A request with this key is applied once.")
 ]
 
 
@@ -54,7 +55,8 @@ async def read_body(request: Request, limit: int) -> bytes:
             async for chunk in request.stream():
                 chunks.append(chunk)
                 admit(size := size + len(chunk))
-                clock.reschedule((clock.when() or 0) + len(chunk) / 2**14)  # a trickle must not hold memory for ever
+                if size > QUICK_BYTES:  # a trickle must not hold memory for ever
+                    clock.reschedule((clock.when() or 0) + len(chunk) / 2**14)
     except ClientDisconnect:
         raise Refusal(400, "the connection closed before the end of the body") from None
     except TimeoutError:

@@ -24,8 +24,9 @@ def install(app: FastAPI) -> None:
         RequestValidationError,
         WebSocketRequestValidationError,
         HTTPException,
+        Exception,  # or Starlette would answer it in plain text
     ):
-        app.add_exception_handler(kind, _handle)
+        app.add_exception_handler(kind, handle)
 
 
 def problem(refusal: Refusal) -> Response:
@@ -41,7 +42,8 @@ def _describe(fault: dict[str, Any]) -> str:
     return f"{source} parameter {name!r} is {show(fault.get('input'))}: {fault['msg']}"
 
 
-async def _handle(request: Request, error: Exception) -> Response:
+async def handle(request: Request, error: Exception) -> Response:
+    """An error that is not the request's fault, nor the store's, is raised again."""
     match error:
         case Refusal():
             request.scope["cause"] = type(error.__cause__ or error).__name__

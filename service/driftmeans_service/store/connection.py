@@ -14,12 +14,14 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from driftmeans_service.errors import StartupError, Unavailable
+from driftmeans_service.store.pipe import Pipe
 from driftmeans_service.store.scripts import script
 
 LARGE_BYTES = 2**23
 """Each of these in a command or its reply earns it another second."""
 FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 REST_SECONDS = 1.0
+_PIPED_BYTES = 2**16
 _MOST_CALLS = 32
 """At once, to each node. So one that hangs holds up no other."""
 _NO_ANSWER = "Redis does not answer: try again, with the same Idempotency-Key for a batch"
@@ -31,6 +33,7 @@ class Connection:
     def __init__(self, url: str, seconds: float) -> None:
         self._url, self._seconds = url, seconds
         self._client: Any = None
+        self._pipe: Pipe | None = None
         self._opening = asyncio.Lock()
         self._rooms: dict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(_MOST_CALLS))
         self._resting: dict[str, float] = {}
@@ -75,7 +78,8 @@ class Connection:
 
         async def command(client: Any) -> Any:
             try:
-                return await client.execute_command("EVALSHA", sha, len(keys), *keys, *arguments)
+                sender = self._pipe if self._pipe and size < _PIPED_BYTES else client
+                return await sender.execute_command("EVALSHA", sha, len(keys), *keys, *arguments)
             except exceptions.NoScriptError:
                 return await client.execute_command("EVAL", source, len(keys), *keys, *arguments)
 
@@ -102,6 +106,7 @@ class Connection:
                     self._client = await _cluster(self._url, 0.75 * self._seconds).initialize()
                 else:
                     self._client = _single(self._url)
+                    self._pipe = Pipe(self._client, self._seconds)
             return self._client
 
 

@@ -1,5 +1,7 @@
 """The names of keys. The preludes in `lua/` say what each holds."""
 
+from functools import lru_cache
+
 INDEX = "driftmeans:streams"
 """A sorted set of the streams' names."""
 
@@ -9,9 +11,10 @@ SCHEDULE = ":schedule"
 _PARTS = ("meta", "state", "changes", "results", "sizes", "receipts", "expiries", "turns", "queue", "queued", "frames")
 
 
-def stream_keys(name: str) -> list[str]:
+@lru_cache(maxsize=1024)
+def stream_keys(name: str) -> tuple[str, ...]:
     """They share a hash tag, so that one script can use them all on Redis Cluster."""
-    return [stream_key(name, part) for part in _PARTS]
+    return tuple(stream_key(name, part) for part in _PARTS)
 
 
 def schedule_keys() -> list[str]:

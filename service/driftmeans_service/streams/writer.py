@@ -50,6 +50,7 @@ class Writer:
         async with self._cache.lock(name):
             copy = self._cache.get(name)
             if copy and write.job.is_quick(copy.state):
+                await asyncio.sleep(0)  # requests then go through each stage together, while its code is in the cache
                 with suppress(InputError):  # an old copy is no ground for a refusal
                     if answer := await self._attempt(name, copy, write, new_token(), has_turn=False):
                         return answer

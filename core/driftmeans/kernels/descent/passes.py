@@ -17,6 +17,8 @@ from driftmeans.parallel import Crew, parts_of
 
 MAX_PASSES = 300
 """Reached only by large batches with no structure, where a few points on the borders keep changing sides."""
+_USUAL_ROOM = 256
+"""For new clusters, at a first try. Room for all that there could be is slow to map."""
 
 
 class Past(NamedTuple):
@@ -54,26 +56,36 @@ class _Descent(NamedTuple):
 
 def descend(points: Points, weights: Floats, past: Past, radius: float, limit: int, key: tuple[int, int, int]) -> Found:
     """Cluster the points in the order that `shuffled` gives for `key`."""
-    parts = parts_of(*points.shape)
-    if len(parts) == 1:
-        return Found(*_descend_whole(points, weights, past, radius, limit, key))
-    with Crew(parts) as crew:
-        descent, start = _begin(points, weights, past, radius, limit, key)
+    descend_with = _descend_whole if len(parts_of(*points.shape)) == 1 else _descend_in_parts
+    most = 2 * min(2 * len(points), limit) + 64  # the first pass founds more clusters than it keeps
+    room = min(_USUAL_ROOM, most)
+    while (
+        not len((found := Found(*descend_with(points, weights, past, radius, room, limit, key))).rows) and room < most
+    ):
+        room = most
+    return found
+
+
+def _descend_in_parts(
+    points: Points, weights: Floats, past: Past, radius: float, room: int, limit: int, key: tuple[int, int, int]
+) -> tuple[Ints, Ints, Floats, Floats, Ints, Floats, float]:
+    with Crew(parts_of(*points.shape)) as crew:
+        descent, start = _begin(points, weights, past, radius, room, key)
         bounds, slots, screen = descent[:3]
         for _ in range(MAX_PASSES):
             if not _follow_up(descent, crew.sum(survey, bounds, slots, screen, start > 0), start):
                 break
             _recenter(descent, crew.sum(add_up, slots, points, weights, bounds.label))
             start = 0
-        return Found(*_collect(descent, past.rows, limit))
+        return _collect(descent, past.rows, limit)
 
 
 @kernel
 def _descend_whole(
-    points: Points, weights: Floats, past: Past, radius: float, limit: int, key: tuple[int, int, int]
+    points: Points, weights: Floats, past: Past, radius: float, room: int, limit: int, key: tuple[int, int, int]
 ) -> tuple[Ints, Ints, Floats, Floats, Ints, Floats, float]:
     """The same loop, for a batch so small that each call from Python would count."""
-    descent, start = _begin(points, weights, past, radius, limit, key)
+    descent, start = _begin(points, weights, past, radius, room, key)
     bounds, slots, screen, zero = descent.bounds, descent.slots, descent.screen, as_index(0)
     for _ in range(MAX_PASSES):
         if not _follow_up(descent, survey(bounds, slots, screen, start > 0, zero, len(points)), start):
@@ -85,15 +97,16 @@ def _descend_whole(
 
 @kernel
 def _begin(
-    points: Points, weights: Floats, past: Past, radius: float, limit: int, key: tuple[int, int, int]
+    points: Points, weights: Floats, past: Past, radius: float, room: int, key: tuple[int, int, int]
 ) -> tuple[_Descent, int]:
     """Visit points until most of them find their cluster instantiated. Also returns the place that this reached."""
     size, deck = len(points), new_deck(len(points), key[0], key[1], key[2])
-    capacity = len(past.rows) + 2 * min(2 * size, limit) + 64  # the first pass founds more clusters than it keeps
+    capacity = len(past.rows) + room
     screen = new_screen(points, size // 2, radius, capacity)
     slots = new_slots(screen, past.centers, past.rows, past.gammas, past.tolls, past.geometry)
     labels, known, flags = np.full(size, NEW), np.empty(size, np.int32), np.zeros(size, np.bool_)
-    bounds = Bounds(points, weights, radius, np.empty(1), labels, np.empty(size), np.empty(size), known, flags)
+    limits = np.empty((2, size))
+    bounds = Bounds(points, weights, radius, np.empty(1), labels, limits[0], limits[1], known, flags)
     block = Block(np.empty(BLOCK, np.int64), np.empty(capacity), np.zeros(1, np.int64))
 
     start, length, quiet = as_index(0), min(max(4 * len(past.rows), 24), BLOCK), 16 + size // 256

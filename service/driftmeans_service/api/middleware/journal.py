@@ -6,7 +6,6 @@ import secrets
 import time
 from http import HTTPMethod
 
-from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from driftmeans_service import metrics
@@ -14,6 +13,7 @@ from driftmeans_service.api.problems import problem
 from driftmeans_service.errors import Refusal
 
 _ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
+_METHODS = frozenset(HTTPMethod)
 _ROUTINE = ("/healthz", "/readyz", "/metrics")
 _STARTS = ("http.response.start", "websocket.http.response.start", "websocket.accept")
 
@@ -21,13 +21,15 @@ log = logging.getLogger("driftmeans")
 
 
 class Journal:
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
+    """With `is_quiet`, for a person at a terminal, requests that succeed are logged at the debug level."""
+
+    def __init__(self, app: ASGIApp, is_quiet: bool) -> None:
+        self._app, self._is_quiet = app, is_quiet
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
-        start, status, id = time.perf_counter(), 0, Headers(scope=scope).get("x-request-id", "")
+        start, status, id = time.perf_counter(), 0, dict(scope["headers"]).get(b"x-request-id", b"").decode("latin-1")
         id = id if _ID.fullmatch(id) else secrets.token_hex(8)
 
         async def stamp(message: Message) -> None:
@@ -35,7 +37,7 @@ class Journal:
             if message["type"] in _STARTS:
                 status = message.get("status", 101)
                 message["headers"] = [*(message.get("headers") or ()), (b"x-request-id", id.encode())]
-                _record(scope, id, status, time.perf_counter() - start)
+                _record(scope, id, status, time.perf_counter() - start, self._is_quiet)
             await send(message)
 
         try:
@@ -47,13 +49,14 @@ class Journal:
                 await problem(refusal)(scope, receive, stamp)
 
 
-def _record(scope: Scope, id: str, status: int, seconds: float) -> None:
+def _record(scope: Scope, id: str, status: int, seconds: float, is_quiet: bool) -> None:
     """The route is its template, which names no stream."""
     method, route = scope.get("method", "GET"), getattr(scope.get("route"), "path", "other")
-    method = method if method in HTTPMethod.__members__ else "other"
+    method = method if method in _METHODS else "other"
     metrics.count_request(method, route, status, seconds)
     fields = {"request_id": id, "method": method, "route": route, "status": status, "ms": round(1000 * seconds, 2)}
     if status >= 500 and "cause" in scope:
         fields["cause"] = scope["cause"]
-    level = logging.DEBUG if route in _ROUTINE else logging.WARNING if status >= 500 else logging.INFO
-    log.log(level, "Answered", extra={"fields": fields})
+    is_routine = route in _ROUTINE or (is_quiet and status < 400)
+    if log.isEnabledFor(level := logging.DEBUG if is_routine else logging.WARNING if status >= 500 else logging.INFO):
+        log.handle(log.makeRecord(log.name, level, "", 0, "Answered", (), None, extra={"fields": fields}))
