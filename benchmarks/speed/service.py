@@ -2,19 +2,23 @@
 
 import asyncio
 import io
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
+from unittest.mock import patch
 
 import httpx
 import numpy as np
 import orjson
 import redis
 import uvloop
+from threadpoolctl import threadpool_limits
 from websockets.asyncio.client import connect
 
 from benchmarks.scoring import print_row
@@ -97,14 +101,21 @@ async def tiny_batches(server, store):
     )
 
 
-async def wide_batches(server):
-    requests, workload = prepared(server, "wide", "wide", as_npy), WORKLOADS["wide"]
-    stream, rounds = workload.stream(), []
-    for _ in range(ROUNDS):
-        library = 1000 * median_batch(Tracker(algorithm="dmeans", radius=workload.radius).update, stream)
-        rounds.append((milliseconds(await client(server.port, requests, 1)), library))
+async def wide_batches(server, threads):
+    workload, rounds = WORKLOADS["wide"], []
+    stream = workload.stream()
+    for at in range(2 * ROUNDS + 1):
+        requests = list(islice(prepared(server, f"wide-{threads}-{at}", "wide", as_npy), len(stream)))
+        with threadpool_limits(threads):
+            library = 1000 * median_batch(Tracker(algorithm="dmeans", radius=workload.radius).update, stream)
+        rounds.append((milliseconds((await client(server.port, requests, 60))[2:]), library))
     ours, library = np.median(rounds, axis=0)
-    print_row("`wide` as npy, one client", f"{ours:.1f} ms", f"The library: {library:.1f} ms", f"{ours / library:.2f}")
+    print_row(
+        f"`wide` as npy, one client, threads: {threads}",
+        f"{ours:.1f} ms",
+        f"The library: {library:.1f} ms",
+        f"{ours / library:.2f}",
+    )
 
 
 async def single_points(server):
@@ -172,8 +183,9 @@ def start_up(folder):
 
 async def measure(server, store):
     costs = await tiny_batches(server, store)
-    for part in (wide_batches, single_points, mixed_batches):
-        await part(server)
+    await single_points(server)
+    await mixed_batches(server)
+    await wide_batches(server, 2)
     return costs
 
 
@@ -185,4 +197,7 @@ def main():
             Server(folder) as server,
             redis.Redis.from_url((folder / "driftmeans-data/store.lock").read_text()) as store,
         ):
-            print(f"\n{uvloop.run(measure(server, store))}")
+            costs = uvloop.run(measure(server, store))
+        with patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"), Server(folder) as server:
+            uvloop.run(wide_batches(server, 1))
+    print(f"\n{costs}")

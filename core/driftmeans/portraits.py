@@ -41,7 +41,7 @@ def columns(has_texts: bool) -> Layout:
 def portray(step: Step, context: Context, totals: Floats) -> Arrays:
     """Those columns for the clusters of a step. `totals` includes the batch."""
     batch, table = context.batch, context.clusters
-    heirs = np.flatnonzero(step.rows >= 0)
+    heirs = (step.rows >= 0).nonzero()[0]
     rows, exemplars = step.rows[heirs], np.empty(len(step.rows), dtype=object)
     if not len(step.rows) or (batch.ids is None and batch.reading is None and not step.merges):
         exemplars[heirs] = table["exemplars"][rows]

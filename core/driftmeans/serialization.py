@@ -3,7 +3,7 @@
 from pydantic import TypeAdapter, ValidationError
 
 from driftmeans.algorithms import algorithm_for, parse_config
-from driftmeans.arrays import Arrays, Layout
+from driftmeans.arrays import NO_ROWS, Arrays, Layout
 from driftmeans.errors import InputError, show
 from driftmeans.marks import Marks, Revision
 from driftmeans.packing import pack, unpack
@@ -12,6 +12,7 @@ from driftmeans.state import Change, Position, State, cluster_layout
 from driftmeans.table import Table
 
 _POSITION, _MARKS, _REVISION = TypeAdapter(Position), TypeAdapter(Marks), TypeAdapter(Revision)
+_ROWS = ("rows", "dormant", "removed", "recent_rows")
 
 
 def dump_state(state: State) -> bytes:
@@ -56,10 +57,10 @@ def load_state(data: bytes, *, is_trusted: bool = False) -> State:
 
 
 def dump_change(change: Change) -> bytes:
-    rows: Arrays = {"rows": change.rows, "dormant": change.dormant, "removed": change.removed}
-    rows["recent_rows"] = change.recent_rows
-    arrays = rows | _under("clusters", change.values) | _under("learned", change.learned)
-    arrays |= _under("recent", change.recent)
+    arrays: Arrays = {name: rows for name in _ROWS if len(rows := getattr(change, name))}
+    for group, columns in (("clusters", change.values), ("learned", change.learned), ("recent", change.recent)):
+        if columns:
+            arrays |= _under(group, columns)
     revision = change.revision and _REVISION.dump_python(change.revision, mode="json")
     return pack({"position": _as_json(change.position), "revision": revision}, arrays)
 
@@ -67,6 +68,7 @@ def dump_change(change: Change) -> bytes:
 def load_change(data: bytes) -> Change:
     """Read what `dump_change` wrote. Changes never come from users, so the checksum is the only check."""
     header, arrays = unpack(data)
+    arrays = dict.fromkeys(_ROWS, NO_ROWS) | arrays
     return Change(
         _POSITION.validate_python(header["position"]),
         arrays["rows"],

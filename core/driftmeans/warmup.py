@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from driftmeans.algorithms import ALGORITHMS
+from driftmeans.algorithms import ALGORITHMS, DEFAULT
 from driftmeans.arrays import Floats
 from driftmeans.tracker import Tracker
 
@@ -14,7 +14,7 @@ def warm_up() -> None:
     for algorithm in (each for each in ALGORITHMS.values() if each.embeds):
         for dtype in (np.float32, np.float64):
             tracker = Tracker(**algorithm.example)
-            for batch in _eventful_stream():
+            for batch in _eventful_stream(size=30 if algorithm is ALGORITHMS[DEFAULT] else 8):
                 tracker.update(batch.astype(dtype), ids=range(len(batch)), scores=True)
                 tracker.predict(batch.astype(dtype))
             if "radius" in algorithm.config.model_fields:
@@ -29,9 +29,9 @@ def warm_up() -> None:
         Tracker(algorithm="vmf", n_clusters=2).update(np.eye(3, dtype=dtype))
 
 
-def _eventful_stream() -> Iterator[Floats]:
+def _eventful_stream(size: int) -> Iterator[Floats]:
     """Two clusters overlap, all shift together, one appears, one parts in two, and a lone point comes."""
     random, start = np.random.default_rng(0), np.array([[0.0, 0], [5, 0], [0, 30], [30, 30]])
     for centers in (start, start + 2, start + 2, np.r_[start + 2, [[60, 0], [7, 32]]]):
-        yield centers.repeat(30, axis=0) + random.normal(size=(30 * len(centers), 2))
+        yield centers.repeat(size, axis=0) + random.normal(size=(size * len(centers), 2))
     yield start[:1] + 0.1

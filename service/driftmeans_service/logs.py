@@ -1,8 +1,10 @@
 """Log lines: JSON, or plain text on a terminal. They hold no key, no stream's name and nothing from a body."""
 
+import asyncio
 import logging
 import sys
 import traceback
+from contextlib import nullcontext, suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -30,6 +32,30 @@ class Formatter(logging.Formatter):
         return f"{time.astimezone():%H:%M:%S} {record.levelname:<7} {message}{pairs}"
 
 
+class Handler(logging.Handler):
+    """Writes the routine lines of one turn of the event loop together."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lines: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._lines.append(self.format(record) + "\n")
+        with suppress(RuntimeError):  # there is no loop in this thread
+            loop = asyncio.get_running_loop()
+            if record.levelno <= logging.INFO:
+                if len(self._lines) == 1:
+                    loop.call_soon(self.flush)
+                return
+        self.flush()
+
+    def flush(self) -> None:
+        with self.lock or nullcontext(), suppress(OSError, ValueError):
+            lines, self._lines = self._lines, []
+            sys.stderr.write("".join(lines))
+            sys.stderr.flush()
+
+
 def is_json(settings: Settings) -> bool:
     return settings.log_format == "json" if settings.log_format else not sys.stderr.isatty()
 
@@ -40,7 +66,7 @@ def configuration(settings: Settings) -> dict[str, Any]:
         "version": 1,
         "disable_existing_loggers": False,
         "formatters": {"lines": {"()": f"{__name__}.Formatter", "is_json": is_json(settings)}},
-        "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "lines"}},
+        "handlers": {"stderr": {"()": f"{__name__}.Handler", "formatter": "lines"}},
         "root": {"level": "WARNING", "handlers": ["stderr"]},
         "loggers": {"driftmeans": {"level": settings.log_level.upper()}, "redis": {"level": "CRITICAL"}},
     }

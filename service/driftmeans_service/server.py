@@ -83,6 +83,7 @@ def _listen(app: str, settings: Settings, port: int, workers: int) -> None:
         workers=workers,
         access_log=False,
         server_header=False,
+        proxy_headers=False,
         log_config=logs.configuration(settings),
         timeout_graceful_shutdown=settings.shutdown_seconds,
         timeout_worker_healthcheck=60,
@@ -113,17 +114,20 @@ def _worker_process() -> Settings:
     if parent := multiprocessing.parent_process():
         threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
+    gc.set_threshold(50_000)  # by default, collections take much of the start, and of each request
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")  # or its idle threads spin, on cores that others need
     import scipy.linalg  # noqa: F401  (loads the BLAS that the kernels use, so that the limit reaches it)
-    from threadpoolctl import threadpool_limits
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    from driftmeans_service.warming import warm_up_in_background
 
     settings = Settings.load()
     logging.captureWarnings(True)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threadpool_limits(max(1, cores // settings.workers))
+    threadpool_limits(min([max(1, cores // settings.workers), *(pool["num_threads"] for pool in threadpool_info())]))
     sys.setswitchinterval(0.0005)  # the event loop waits this long each time that a decoding thread has the GIL
-    gc.set_threshold(20_000)  # by default, collections take much of the start, and of each request
     _keep_freed_memory()
+    warm_up_in_background()  # much of it needs no GIL, and so goes on beside the imports that are still to come
     return settings
 
 

@@ -4,6 +4,7 @@ import gc
 import logging
 import threading
 from concurrent.futures import Future
+from functools import cache
 
 from driftmeans import engine
 from driftmeans.batch import Batch
@@ -15,6 +16,7 @@ _done: Future[None] = Future()
 log = logging.getLogger("driftmeans")
 
 
+@cache
 def warm_up_in_background() -> Future[None]:
     """In a thread for which a stopping process does not wait."""
     threading.Thread(target=_warm_up, name="driftmeans-warming", daemon=True).start()
@@ -32,7 +34,6 @@ def _warm_up() -> None:
     notice.start()
     try:
         warm_up()
-        gc.collect()
         gc.freeze()  # or each full collection would stall the event loop over numba's objects
         _done.set_result(None)
     except Exception as error:

@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import io
 from typing import Annotated, Any
 
 from fastapi import Header, Path, Request
@@ -49,19 +50,19 @@ async def read_body(request: Request, limit: int) -> bytes:
             raise too_large(limit)
         request.scope["reserve"](size)
 
-    chunks, size = [], 0
+    received, size = io.BytesIO(), 0
     try:
         async with asyncio.timeout(seconds) as clock:
             async for chunk in request.stream():
-                chunks.append(chunk)
                 admit(size := size + len(chunk))
+                received.write(chunk)
                 if size > QUICK_BYTES:  # a trickle must not hold memory for ever
                     clock.reschedule((clock.when() or 0) + len(chunk) / 2**14)
     except ClientDisconnect:
         raise Refusal(400, "the connection closed before the end of the body") from None
     except TimeoutError:
         raise Refusal(408, f"the body came too slowly: it has {seconds:g} seconds, and one for each 16 KiB") from None
-    body = await run(b"".join, chunks, is_quick=size < 2**20)
+    body = received.getvalue()
     if decoding.is_gzip(body, request.headers.get("content-encoding", "").strip().lower()):
         return await run(decoding.gunzip, body, admit)
     return body

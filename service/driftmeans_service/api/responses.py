@@ -35,6 +35,8 @@ async def result_response(request: Request, answer: Answer, **headers: str) -> R
 
 def wants_npy(request: Request) -> bool:
     """Whether npy comes before JSON in the Accept header, by quality and then by place."""
+    if not any(name == b"accept" and b"npy" in value.lower() for name, value in request.scope["headers"]):
+        return False
     ranked = []
     for place, item in enumerate(request.headers.get("accept", "").lower().replace(" ", "").split(",")):
         kind, _, quality = item.partition(";q=")

@@ -47,12 +47,8 @@ class Connection:
         return ""
 
     async def call(self, key: str, command: Callable[[Any], Awaitable[Any]], size: int = 0) -> Any:
-        """Give a client to `command`, which uses `key` and moves about `size` bytes. It must be safe to run twice.
-
-        After a time-out, calls for that key fail at once for a while, or each of its waiting writers would add one.
-        """
-        if self._resting and time.monotonic() < self._resting.get(key, 0.0):
-            raise Unavailable(_NO_ANSWER)
+        """Give a client to `command`, which uses `key` and moves about `size` bytes. It must be safe to run twice."""
+        self._check_rested(key)
         try:
             async with asyncio.timeout(self._seconds + size / LARGE_BYTES):
                 client = self._client or await self._open()
@@ -62,24 +58,25 @@ class Connection:
                     async with _cluster(_with_address(self._url, node), None) as patient:
                         return await command(patient)
         except Exception as error:  # not only its own: sent to a node that is new, redis-py raises AttributeError
-            if isinstance(error, TimeoutError | exceptions.TimeoutError):
-                now = time.monotonic()
-                self._resting = {k: end for k, end in self._resting.items() if end > now} | {key: now + REST_SECONDS}
-            elif isinstance(error, exceptions.ReadOnlyError) and isinstance(self._client, Redis):
-                with suppress(*FAILURES):  # the address may now lead to another server
-                    await self._client.connection_pool.disconnect(inuse_connections=False)
-            raise Unavailable(_explain(error)) from error
+            raise await self._unavailable(key, error) from error
 
     async def run(
         self, path: str, keys: Sequence[str], *arguments: str | bytes | int, size: int = 0, frees_memory: bool = False
     ) -> Any:
         """Run a script. A node that does not know it is sent its source."""
         source, sha = script(path, frees_memory)
+        if self._pipe and size < _PIPED_BYTES:
+            self._check_rested(keys[0])
+            try:
+                return await self._pipe.send("EVALSHA", sha, len(keys), *keys, *arguments)
+            except exceptions.NoScriptError:
+                pass
+            except Exception as error:
+                raise await self._unavailable(keys[0], error) from error
 
         async def command(client: Any) -> Any:
             try:
-                sender = self._pipe if self._pipe and size < _PIPED_BYTES else client
-                return await sender.execute_command("EVALSHA", sha, len(keys), *keys, *arguments)
+                return await client.execute_command("EVALSHA", sha, len(keys), *keys, *arguments)
             except exceptions.NoScriptError:
                 return await client.execute_command("EVAL", source, len(keys), *keys, *arguments)
 
@@ -95,6 +92,20 @@ class Connection:
         with suppress(*FAILURES):
             if self._client:
                 await self._client.aclose()
+
+    def _check_rested(self, key: str) -> None:
+        """After a time-out, calls for a key fail at once for a while, or each of its waiting writers would add one."""
+        if self._resting and time.monotonic() < self._resting.get(key, 0.0):
+            raise Unavailable(_NO_ANSWER)
+
+    async def _unavailable(self, key: str, error: Exception) -> Unavailable:
+        if isinstance(error, TimeoutError | exceptions.TimeoutError):
+            now = time.monotonic()
+            self._resting = {k: end for k, end in self._resting.items() if end > now} | {key: now + REST_SECONDS}
+        elif isinstance(error, exceptions.ReadOnlyError) and isinstance(self._client, Redis):
+            with suppress(*FAILURES):  # the address may now lead to another server
+                await self._client.connection_pool.disconnect(inuse_connections=False)
+        return Unavailable(_explain(error))
 
     async def _open(self) -> Any:
         async with self._opening:

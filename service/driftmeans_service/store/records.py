@@ -1,15 +1,16 @@
 """What goes into the store, and what comes out."""
 
 import math
-import secrets
+import random
 from typing import Any, NamedTuple
 
 TOKEN_LENGTH = 16
+_RANDOM = random.Random()
 
 
 def new_token() -> str:
-    """Names one write, or one epoch. A stream's version is the token of its last write."""
-    return secrets.token_hex(TOKEN_LENGTH // 2)
+    """Names one write, or one epoch. A stream's version is the token of its last write. It is no secret."""
+    return _RANDOM.randbytes(TOKEN_LENGTH // 2).hex()
 
 
 def milliseconds(seconds: float) -> int:

@@ -26,6 +26,8 @@ class Copy:
     state: State
     change_bytes: int
     """The size of the changes that the store holds on top of its checkpoint."""
+    streak: int = 0
+    """How many modest writes in a row were this worker's."""
 
 
 class Cache:
@@ -78,4 +80,5 @@ def _catch_up(old: Copy | None, stored: Stored) -> Copy:
     state = old.state if old and stored.checkpoint is None else load_state(stored.checkpoint or b"", is_trusted=True)
     for change in stored.changes:
         state.apply(load_change(change))
-    return Copy(stored.epoch, stored.version, state, stored.change_bytes)
+    streak = old.streak if old and old.version == stored.version else 0
+    return Copy(stored.epoch, stored.version, state, stored.change_bytes, streak)

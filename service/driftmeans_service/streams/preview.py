@@ -41,7 +41,9 @@ def make_frame(config: Config, space: Space, batch: Batch, result: Result) -> by
         points, labels = points[rows], labels[rows]
     if algorithm_for(config, space.variant).is_directional:
         points = unit_rows(points)
-    clusters = nlargest(_CENTERS, result.clusters, key=attrgetter("size"))
+    clusters = result.clusters
+    if len(clusters) > _CENTERS:
+        clusters = nlargest(_CENTERS, clusters, key=attrgetter("size"))
     header = {"seq": result.seq, "time": result.time, "labels": labels.tolist(), "clusters": [c.id for c in clusters]}
     return pack(header, {"points": sketch(points), "centers": sketch(np.array([c.center for c in clusters]))})
 

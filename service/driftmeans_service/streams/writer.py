@@ -24,6 +24,7 @@ from driftmeans_service.streams.turns import turn
 from driftmeans_service.threads import T, run
 
 _QUEUE_SECONDS = 120
+_STREAK, _MODEST_SECONDS = 2, 0.2
 _FEW_CHANGE_BYTES = 8192
 
 
@@ -46,11 +47,11 @@ class Writer:
         self._settings = settings
 
     async def submit(self, name: str, write: Write) -> Answer:
-        # A quick job bets on the cached copy, and if it wins needs one trip to the store.
+        # A job that has little to lose bets on the cached copy, and if it wins needs one trip to the store.
         async with self._cache.lock(name):
             copy = self._cache.get(name)
-            if copy and write.job.is_quick(copy.state):
-                await asyncio.sleep(0)  # requests then go through each stage together, while its code is in the cache
+            if copy and (copy.streak >= _STREAK or write.job.is_quick(copy.state)):
+                await asyncio.sleep(0)  # requests then plan together, while that code is in the processor's cache
                 with suppress(InputError):  # an old copy is no ground for a refusal
                     if answer := await self._attempt(name, copy, write, new_token(), has_turn=False):
                         return answer
@@ -109,8 +110,9 @@ class Writer:
     async def _attempt(self, name: str, copy: Copy, write: Write, token: str, has_turn: bool) -> Answer | None:
         """None if another writer comes first. The copy changes only once the store has."""
         copy.state.max_clusters = self._settings.max_clusters
-        is_quick = write.job.is_quick(copy.state)
+        is_quick, start = write.job.is_quick(copy.state), time.monotonic()
         change, commit = await run(self._prepare, name, copy, write, token, has_turn, is_quick=is_quick)
+        streak = copy.streak + 1 if time.monotonic() - start < _MODEST_SECONDS else 0
         outcome = await self._store.commit(name, commit)
         if isinstance(outcome, Receipt):
             return repeat(outcome, write.claim)
@@ -119,7 +121,7 @@ class Writer:
         self._cache.drop(name)
         await run(copy.state.apply, change, is_quick=len(commit.change) < 2**20)
         change_bytes = len(commit.change) + (0 if commit.checkpoint else copy.change_bytes)
-        self._cache.put(name, Copy(copy.epoch, token, copy.state, change_bytes))
+        self._cache.put(name, Copy(copy.epoch, token, copy.state, change_bytes, streak))
         if isinstance(write.job, Clustering):
             metrics.count_batch(copy.state.config.algorithm, len(write.job.batch.points), bool(write.queued_as))
         return Answer(commit.result, replayed=False)
@@ -127,7 +129,7 @@ class Writer:
     def _prepare(self, name: str, copy: Copy, write: Write, token: str, has_turn: bool) -> tuple[Change, Commit]:
         change, result, frame = write.job.plan(name, copy.epoch, copy.state, self._settings)
         # A checkpoint replaces the changes once they outweigh it. That at most doubles the bytes written and held.
-        is_due = not copy.version or copy.change_bytes > max(copy.state.nbytes, _FEW_CHANGE_BYTES)
+        is_due = not copy.version or (copy.change_bytes > _FEW_CHANGE_BYTES and copy.change_bytes > copy.state.nbytes)
         checkpoint, packed = dump_state(copy.state) if is_due else b"", dump_change(change)
         resend_seconds = 10 * self._settings.redis_seconds + (len(checkpoint) + len(packed) + len(result)) / 2**20
         return change, Commit(

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import secrets
 import time
 from http import HTTPMethod
 
@@ -11,6 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from driftmeans_service import metrics
 from driftmeans_service.api.problems import problem
 from driftmeans_service.errors import Refusal
+from driftmeans_service.store.records import new_token
 
 _ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
 _METHODS = frozenset(HTTPMethod)
@@ -30,7 +30,7 @@ class Journal:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
         start, status, id = time.perf_counter(), 0, dict(scope["headers"]).get(b"x-request-id", b"").decode("latin-1")
-        id = id if _ID.fullmatch(id) else secrets.token_hex(8)
+        id = id if _ID.fullmatch(id) else new_token()
 
         async def stamp(message: Message) -> None:
             nonlocal status
