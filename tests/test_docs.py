@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from driftmeans import Tracker
+from driftmeans.algorithms import ALGORITHMS
 from tests.support.commands import run
 from tests.support.servers import Server
 
@@ -79,3 +81,11 @@ def test_its_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_algorithm_in_the_contributors_guide_works(monkeypatch):
+    exec(dict(blocks(ROOT / "CONTRIBUTING.md"))["python"], names := {})
+    monkeypatch.setitem(ALGORITHMS, "grid", names["GRID"])
+    tracker = Tracker(algorithm="grid")
+    assert tracker.update([[5, 5], [0, 0], [5.2, 5]]).labels.tolist() == [0, 1, 0]
+    assert Tracker.from_bytes(tracker.to_bytes()).update([[0.1, 0], [9, 9]]).labels.tolist() == [1, 2]

@@ -10,6 +10,8 @@ from websockets import InvalidStatus
 
 from tests.support.contract import assert_problem
 
+pytestmark = pytest.mark.one_store
+
 WRITE, READ = "write-s3cret", "read-s3cret"
 POINT = {"points": [[0]]}
 

@@ -26,6 +26,7 @@ def test_a_result_has_the_documented_form(stream):
 
 @pytest.mark.parametrize("algorithm", CONFIGS)
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.one_store
 def test_any_worker_answers_as_the_library_does(server, elsewhere, algorithm, seed):
     config = CONFIGS[algorithm] | {"time_unit": 1, "min_size": 3}
     tracker, ways = Tracker(**config), [server.stream(elsewhere.name), elsewhere]

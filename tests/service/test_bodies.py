@@ -15,6 +15,8 @@ from driftmeans_service.errors import Refusal
 from driftmeans_service.settings import Settings
 from tests.support.contract import assert_problem
 
+pytestmark = pytest.mark.one_store
+
 POINTS = np.array([[0, 1], [9, 8], [1, 1]])
 JSON = json.dumps({"points": POINTS.tolist()})
 NPY = {"Content-Type": "application/x-npy"}

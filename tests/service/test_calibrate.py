@@ -8,6 +8,8 @@ from driftmeans import calibrate
 from tests.support.contract import assert_problem
 from tests.support.samples import A, B, blobs
 
+pytestmark = pytest.mark.one_store
+
 BATCHES, LABELS = [blobs(A, B, seed=seed).tolist() for seed in range(3)], ["a"] * 30 + ["b"] * 30
 
 

@@ -12,6 +12,8 @@ from tests.support.processes import free_port
 from tests.support.proxy import LossyProxy
 from tests.support.samples import A, B, C, blobs
 
+pytestmark = pytest.mark.one_store
+
 
 @pytest.fixture
 def proxy(server):

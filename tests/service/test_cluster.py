@@ -12,6 +12,8 @@ from tests.support.samples import A, B
 from tests.support.servers import Server
 from tests.support.stores import Cluster
 
+pytestmark = pytest.mark.cluster
+
 
 @pytest.fixture
 def certificate(tmp_path):

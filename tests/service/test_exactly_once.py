@@ -132,6 +132,7 @@ def test_small_batches_do_not_starve_a_large_one(stream, elsewhere):
         assert all(pest.result() for pest in pests)
 
 
+@pytest.mark.one_store
 def test_a_large_batch_stalls_neither_other_streams_nor_sockets(stream, server, store):
     """Counted, not timed: while the large batch holds its turn, small ones go all the way to a subscriber."""
     large = server.stream(f"large-{stream.name}")

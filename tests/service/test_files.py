@@ -9,6 +9,8 @@ from tests.support.commands import as_csv, labels_in, run
 from tests.support.contract import assert_problem
 from tests.support.samples import A, B, C, blobs
 
+pytestmark = pytest.mark.one_store
+
 CSV, JSONL = {"Content-Type": "text/csv"}, {"Content-Type": "application/x-ndjson"}
 
 

@@ -15,6 +15,8 @@ from tests.support.samples import A, B, blobs
 from tests.support.servers import Server
 from tests.support.stores import Store
 
+pytestmark = pytest.mark.one_store
+
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
 

@@ -14,6 +14,8 @@ from tests.support.contract import assert_problem
 from tests.support.processes import wait_for
 from tests.support.samples import CONFIGS
 
+pytestmark = pytest.mark.one_store
+
 
 def test_long_texts_and_ids_are_refused_by_row(tight):
     assert_problem(tight.post(json={"texts": ["a", "b" * 51]}), 422, "texts: row 1", "limit of 50")

@@ -24,6 +24,7 @@ def total(server, name, **labels):
     return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
 
+@pytest.mark.one_store
 def test_metrics_add_up_over_workers_and_outlive_one(store, name, tmp_path):
     def pids():
         lines = map(json.loads, server.log.splitlines())
@@ -84,6 +85,7 @@ def test_idle_streams_expire_and_the_number_of_streams_is_bounded(tmp_path):
         wait_for(lambda: third.post(json={"points": [A]}).status_code == 200)
 
 
+@pytest.mark.one_store
 def test_sigterm_finishes_the_batch_in_hand(store, name, tmp_path):
     with Server(tmp_path, redis_url=store.url) as server, ThreadPoolExecutor(1) as pool:
         stream = server.stream(name)

@@ -16,6 +16,8 @@ from tests.support.processes import is_running, wait_for
 from tests.support.samples import CONFIGS, A, B, C, blobs
 from tests.support.servers import Server, environment
 
+pytestmark = pytest.mark.one_store
+
 
 def store_of(server):
     return next((child for child in server.descendants() if is_running(child) and "valkey" in child.name()), None)

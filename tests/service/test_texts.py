@@ -1,8 +1,12 @@
 """Texts through the service, with the real model."""
 
+import pytest
+
 from driftmeans import Tracker
 from tests.support.servers import Server
 from tests.support.texts import BREAD, PASSWORDS, STORMS
+
+pytestmark = pytest.mark.one_store
 
 
 def test_texts_on_a_new_stream_get_the_librarys_labels_and_topics_on_any_worker(server, name, elsewhere):
