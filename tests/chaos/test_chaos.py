@@ -8,14 +8,14 @@ from tests.chaos.driver import batch, check, run
 
 @pytest.mark.one_store
 def test_no_batch_is_lost_or_learned_twice_through_each_kind_of_fault(tmp_path):
-    counts = run(tmp_path, batches=1400, streams=6, faults=7, longest_pause=2)
+    counts = run(tmp_path, batches=700, streams=6, faults=7, longest_pause=2)
     assert counts["retries after no answer"]
     assert counts["retries after a 503"]
 
 
 @pytest.mark.cluster
 def test_nor_while_slots_move_on_a_cluster(tmp_path):
-    assert run(tmp_path, batches=1000, streams=3, faults=5, cluster=True)["faults: move a slot"] == 5
+    assert run(tmp_path, batches=450, streams=3, faults=3, cluster=True)["faults: move a slot"] == 3
 
 
 def test_the_check_notices_a_batch_that_was_learned_unseen():

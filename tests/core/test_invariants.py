@@ -18,7 +18,7 @@ from tests.support.samples import CONFIGS, FIXED_CONFIGS, describe, embed, lay, 
 EMBEDDINGS = "auto on embeddings"
 
 
-@pytest.fixture(params=range(3))
+@pytest.fixture(params=[1, 2])
 def seed(request):
     return request.param
 

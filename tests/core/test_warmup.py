@@ -34,6 +34,10 @@ for config in (CONFIGS | FIXED_CONFIGS).values():
                 tracker.predict(points.astype(dtype))
                 tracker.learned
                 tracker = Tracker.from_bytes(tracker.to_bytes())
+for dtype in ("f4", "f8"):  # large enough for threads
+    tracker = Tracker(algorithm="dmeans", radius=3)
+    for points, _ in blobs(60_000, 2, 3, 6):
+        tracker.update(points.astype(dtype))
 hindsight([batch["points"] for batch in restless(1)], sweeps=3)
 hindsight([describe(batch["points"]) for batch in restless(1)], algorithm="topics", sweeps=1)
 calibrate([batch["points"] for batch in restless(0)])

@@ -40,7 +40,8 @@ class Deck(NamedTuple):
     order: Ints
     dealt: Ints
     """One number: how many places are final."""
-    key: np.uint64
+    key: Array
+    """One number. Alone, it would come back from Python as a signed integer."""
 
 
 @kernel
@@ -48,14 +49,14 @@ def new_deck(size: int, seed: int, seq: int, attempt: int) -> Deck:
     order = np.empty(size, np.int64)
     for i in range(size):
         order[i] = i
-    return Deck(order, np.zeros(1, np.int64), generator(seed, seq, attempt)[0])
+    return Deck(order, np.zeros(1, np.int64), generator(seed, seq, attempt))
 
 
 @inner
 def deal(deck: Deck, stop: int) -> None:
-    order, size = deck.order, np.uint64(len(deck.order))
+    order, size, key = deck.order, np.uint64(len(deck.order)), deck.key[0]
     for i in range(np.uint64(deck.dealt[0]), np.uint64(stop)):
-        draw = _scramble(deck.key + _GOLDEN * (np.uint64(i) + np.uint64(1))) >> np.uint64(32)
+        draw = _scramble(key + _GOLDEN * (np.uint64(i) + np.uint64(1))) >> np.uint64(32)
         j = np.uint64(i) + (draw * (size - np.uint64(i)) >> np.uint64(32))
         order[i], order[j] = order[j], order[i]
     deck.dealt[0] = max(deck.dealt[0], stop)

@@ -17,7 +17,7 @@ class Pipe:
         self._sender: asyncio.Task[None] | None = None
 
     def send(self, *command: str | bytes | int) -> asyncio.Future[Any]:
-        self._commands.append(hiredis.pack_command(command))
+        self._commands.append(hiredis.pack_command(command))  # type: ignore[arg-type]
         self._replies.append(reply := asyncio.get_running_loop().create_future())
         self._sender = self._sender or asyncio.create_task(self._send_all())
         return reply
