@@ -268,6 +268,15 @@ def test_short_texts_that_share_no_word_are_not_joined(copies):
     assert Tracker(**TOPICS).update(texts=texts).labels.tolist() == [0, 1, 2] * copies
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_small_batches_do_not_join_topics_by_chance(seed):
+    random, tracker, texts = np.random.default_rng(seed), Tracker(**TOPICS), PASSWORDS + STORMS
+    for _ in range(15):
+        tracker.update(texts=random.choice(texts, 6))
+    labels = tracker.predict(texts=texts).labels.tolist()
+    assert labels == [labels[0]] * 5 + [1 - labels[0]] * 5
+
+
 def test_topics_one_text_at_a_time():
     tracker, texts = Tracker(**TOPICS), np.array([PASSWORDS, STORMS, BREAD]).T.ravel()
     assert [tracker.update(texts=[text]).labels[0] for text in texts] == [0, 1, 2] * 5

@@ -57,7 +57,7 @@ def npy(array):
         ",0,1\n0,1.5,-2.0\n1,1234.25,0.5\n2,3.0,4.0\n",
         "1.5,-2\n1234.25,0.5\n3,4\n",
         "  1.5   -2\n1234.25 0.5\n3 4\n",
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         "\n".join(map(str, POINTS)),
         '{"x": 1.5, "y": -2}\n\n{"Y": 0.5, "x ": "1234.25"}\r\n{"x": 3, "y": 4, "ok": true}'.encode("utf-16"),
         "\n".join(f'{{"id": 1, "size": 9, "embedding": {point}}}' for point in POINTS),

@@ -2,7 +2,6 @@ import secrets
 
 import pytest
 
-from driftmeans.warmup import warm_up
 from tests.support.processes import wait_for
 from tests.support.samples import CONFIGS
 from tests.support.servers import Server
@@ -31,12 +30,6 @@ TIGHT = {
     "read_key": "read-s3cret",
     "allowed_origins": "https://friend.test/",
 }
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _compiled():
-    """Fill the kernels' cache once, so that each server only loads it."""
-    warm_up()
 
 
 @pytest.fixture(scope="session")

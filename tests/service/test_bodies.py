@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from driftmeans import InputError
 from driftmeans_service.decoding import decode_batch, json_text
+from driftmeans_service.decoding.rows import RowOptions
 from driftmeans_service.errors import Refusal
 from driftmeans_service.settings import Settings
 from tests.support.contract import assert_problem
@@ -119,11 +120,14 @@ def test_the_limits_hold_and_what_meets_them_exactly_passes(stream, tight):
     assert tight.post(content=b'{"points": []}'.ljust(200_000)).json()["seq"] == 2
 
 
+SETTINGS = Settings()
+
+
 def decode(text, piece_bytes):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(json_text, "PIECE_BYTES", piece_bytes)
         try:
-            batch = decode_batch(text.encode(), "", None, Settings())
+            batch, _ = decode_batch(text.encode(), "", None, RowOptions(), SETTINGS)
         except (InputError, Refusal):
             return None
     return batch.points.tolist(), batch.weights.tolist(), batch.ids

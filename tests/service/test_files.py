@@ -18,7 +18,10 @@ CSV, JSONL = {"Content-Type": "text/csv"}, {"Content-Type": "application/x-ndjso
     ("headers", "body"),
     [
         (CSV, "Messwerte\r\nID;X;Y;w\r\nä;0,5;0;1\r\nb;9;9;2,5\r\n".encode("cp1252")),
-        ({"Content-Type": "text/csv; charset=cp850"}, gzip.compress("id,x,y,w\nä,0.5,0,1\nb,9,9,2.5".encode("cp850"))),
+        (
+            {"Content-Type": "text/csv; charset=cp850"},
+            gzip.compress("id,x,y,w\nä,0.5,0,1\nb,9,9,2.5".encode("cp850"), mtime=0),
+        ),
         (JSONL, '{"id": "ä", "x": 0.5, "y": 0, "w": 1}\n{"id": "b", "x": 9, "y": 9, "w": 2.5}\n'.encode("utf-16")),
     ],
 )

@@ -168,7 +168,7 @@ def test_connections_to_a_demoted_primary_are_dropped(lone):
     server, store = lone
     stream = server.stream("demoted")
     stream.send([A])
-    before = {client["id"] for client in store.client.client_list() if client["cmd"] == "evalsha"}
+    before = {client["id"] for client in store.client.client_list()}
     store.client.replicaof("127.0.0.1", free_port())
     try:
         assert_problem(stream.post(json={"points": [A]}), 503, "read-only replica")

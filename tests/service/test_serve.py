@@ -56,7 +56,7 @@ def test_every_answered_batch_survives_kill_9(tmp_path, victims, workers):
             store_of(first).kill()
         first.process.kill()
         first.process.wait()
-        with Server(tmp_path, "--workers", workers, port=first.port) as second:
+        with Server(tmp_path, port=first.port) as second:
             stream = second.stream("s")
             assert stream.get("/batches").json()["batches"] == answers
             assert stream.send(batches[3], key="3") == answers[3]
@@ -76,7 +76,7 @@ def test_a_killed_store_is_started_again(tmp_path):
         assert [json.loads(socket.recv(10)) for _ in range(3)][1:] == answers
 
 
-@pytest.mark.parametrize(("number", "workers"), [(signal.SIGINT, 1), (signal.SIGTERM, 1), (signal.SIGHUP, 2)])
+@pytest.mark.parametrize(("number", "workers"), [(signal.SIGINT, 2), (signal.SIGTERM, 1), (signal.SIGHUP, 1)])
 def test_a_stop_signal_leaves_no_process(tmp_path, number, workers):
     with Server(tmp_path, "--workers", workers) as server, server.stream("s").subscribe():
         children = server.descendants()

@@ -12,7 +12,10 @@ import psutil
 from websockets.sync.client import connect
 
 from tests.support.contract import check_against_openapi
+from tests.support.forks import Fork
 from tests.support.processes import free_port, is_running, wait_for
+
+COMMAND = (sys.executable, "-m", "driftmeans_service")
 
 
 def environment(**settings):
@@ -25,19 +28,28 @@ class Server:
     """`driftmeans serve`. Every answer to `http` is checked against the server's own OpenAPI document."""
 
     words = ("serve", "--port")
+    may_fork = False
+    """With it, only a server that has flags or a `command` starts from scratch."""
 
-    def __init__(self, folder, *flags, port=None, command=(sys.executable, "-m", "driftmeans_service"), **settings):
+    def __init__(self, folder, *flags, port=None, command=None, **settings):
         self.port, self.log_path = port or free_port(), folder / f"serve-{time.monotonic_ns()}.log"
         self.url = f"http://127.0.0.1:{self.port}"
         self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False, verify=False)
         if key := settings.get("api_key"):
             self.http.headers["Authorization"] = f"Bearer {key}"
         self._seen = set()
+        arguments, env = (
+            [*self.words, str(self.port), *map(str, flags)],
+            environment(**settings) | {"TMPDIR": str(folder)},
+        )
         with self.log_path.open("wb") as log:
+            if self.may_fork and not command and not flags:
+                self.process = Fork(arguments, folder, env, self.log_path)
+                return
             self.process = subprocess.Popen(
-                [*command, *self.words, str(self.port), *map(str, flags)],
+                [*(command or COMMAND), *arguments],
                 cwd=folder,
-                env=environment(**settings) | {"TMPDIR": str(folder)},
+                env=env,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,

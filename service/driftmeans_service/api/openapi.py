@@ -68,7 +68,7 @@ def json_body(model: type[BaseModel], others: dict[str, Any] | None = None) -> d
 
 _ROWS = {
     "text/csv": {"schema": {"type": "string"}, "example": "id,x,y\na,0,0.1\nb,0.2,0\nc,9,9.1\n"},
-    "application/x-ndjson": {"schema": {"type": "string"}, "example": '{"x": 0, "y": 0.1}\n{"x": 9, "y": 9.1}\n'},
+    "application/x-ndjson": {"schema": {"type": "string"}},
 }
 BATCH_BODY = json_body(schemas.Batch, {NPY: BINARY, **_ROWS}) | {
     "parameters": [

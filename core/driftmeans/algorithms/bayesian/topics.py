@@ -21,6 +21,8 @@ TERMS = 192
 """The words that a topic keeps."""
 MOST_TOPICS = 2000
 """That a batch may start; and the old ones that it is weighed against, which are those that use its words most."""
+_FEW = 30
+"""Among fewer texts, a sample may put a text and its copies in a strange topic, which then holds both for good."""
 MOST_WORDS = 3000.0
 """That stand behind a topic, so that even a busy one can change."""
 
@@ -80,6 +82,8 @@ def step(config: TopicsConfig, context: Context, scores: bool) -> Step:
     table, words, points = context.clusters, words_of(context.batch.reading), context.batch.points
     live = _akin(context, words, np.flatnonzero(~online.expired(config, context)))
     config = _with_alpha(config, context, live, len(points))
+    if not config.sweeps and len(points) < _FEW:
+        config = config.model_copy(update={"sweeps": 1})
     made = online.step(config, context, scores, live, partial(_model, config, context, words, live), MOST_TOPICS)
 
     count, heirs = len(made.rows), np.flatnonzero(made.rows >= 0)
