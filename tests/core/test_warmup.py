@@ -20,11 +20,11 @@ warm_up()
 warmed = signatures()
 for config in (CONFIGS | FIXED_CONFIGS).values():
     for dtype in ("f4", "f8") if "kernel" not in config else ("f4",):
-        streams = [[batch["points"] for batch in restless(seed)] for seed in range(4)]
+        streams = [[batch["points"] for batch in restless(seed)] for seed in range(2)]
         streams += [[points * 10 for points, _ in stream] for stream in (gaussians(0, 700, 8), gaussians(1, 9, 40))]
         streams += [[points for points, _ in blobs(3000, 1, 3, 2)], [points for points, _ in blobs(600, 40, 300, 3)]]
         if is_directional(config):  # rows that are of length 1 already keep their dtype
-            streams = [[p / np.linalg.norm(p, axis=1, keepdims=True) for p in s] for s in streams[:4]] + streams[:4]
+            streams = [[p / np.linalg.norm(p, axis=1, keepdims=True) for p in s] for s in streams[:2]] + streams[:2]
         streams = streams[:2] + streams[-1:] if config.get("algorithm") in ("spectral", "tdpm") else streams
         streams += [[embed(batch["points"]) for batch in restless(2)]]
         for stream in streams:

@@ -90,7 +90,9 @@ class Server:
             return self.http.get("/readyz").status_code == 200
 
     def descendants(self):
-        found = psutil.Process(self.process.pid).children(recursive=True) if self.process.poll() is None else []
+        found = []
+        with contextlib.suppress(psutil.NoSuchProcess):
+            found = psutil.Process(self.process.pid).children(recursive=True) if self.process.poll() is None else []
         self._seen.update(found)
         return found
 
