@@ -1,11 +1,12 @@
 """`driftmeans cluster` on a file, and on one ten times as long."""
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+import psutil
 
 from benchmarks.scoring import print_row
 from benchmarks.streams import blobs
@@ -17,9 +18,12 @@ def measure(path):
     start = time.perf_counter()
     command = [sys.executable, "-m", "driftmeans_service", "cluster", path]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - start, usage.ru_maxrss / 1000
+        watched, peak = psutil.Process(process.pid), 0  # the system's own peak would be that of this process
+        while process.poll() is None:
+            time.sleep(0.05)
+            peak = max(peak, watched.memory_info().rss)
+    assert process.returncode == 0
+    return time.perf_counter() - start, peak / 1e6
 
 
 def main():

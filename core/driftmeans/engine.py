@@ -1,5 +1,6 @@
 """Pure functions of a state. `Tracker` and the service both go through these, so they answer alike."""
 
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,9 @@ def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, R
     change = Change(position, *edits, step.learned or {}, *(step.recent or (NO_ROWS, {})), revision)
     ids, totals = outcome.values["id"], outcome.values["total"]
     centers = np.asarray(outcome.values["center"], np.float64)
-    clusters = sorted(map(Cluster, ids.tolist(), outcome.sizes.tolist(), totals.tolist(), centers), key=_id)
+    clusters = sorted(
+        map(Cluster, ids.tolist(), outcome.sizes.tolist(), totals.tolist(), centers), key=attrgetter("id")
+    )
     if unions:
         clusters = list({cluster.id: cluster for cluster in (*clusters, *unions)}.values())
     labels = _with_blanks(batch, ids.take(step.labels, mode="clip"), -1)
@@ -130,7 +133,3 @@ def _with_blanks(batch: Batch, values: Array, blank: float) -> Array:
     filled = np.full(len(batch.texts), blank, values.dtype)
     filled[batch.reading.rows] = values
     return filled
-
-
-def _id(cluster: Cluster) -> int:
-    return cluster.id

@@ -27,12 +27,13 @@ class Outcome(NamedTuple):
 
 
 class _Ledger(NamedTuple):
-    """The columns that every algorithm has, but for `last_seen`."""
+    """The columns that every algorithm has."""
 
     id: Ints
     status: Array
     total: Floats
     first_seen: Floats
+    last_seen: Floats
 
 
 def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
@@ -45,7 +46,7 @@ def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
     outcome = Outcome(step.rows, now._asdict(), sizes, NO_ROWS, NO_ROWS, [], state.position.next_id)
     if not is_calm or step.merges or len(table) > context.max_clusters:
         outcome = _with_turns(state, step, context, now, outcome)
-    outcome.values.update(step.values, **portray(step, context, now.total), last_seen=np.full(len(sizes), time))
+    outcome.values.update(step.values, **portray(step, context, now.total))
     return outcome
 
 
@@ -60,7 +61,7 @@ def _carry_over(
     expired: Mask,
     ages: Floats,
     time: float,
-) -> tuple[Ints, Array, Floats, Floats, bool]:
+) -> tuple[Ints, Array, Floats, Floats, Floats, bool]:
     """The ledger of a step's clusters, with their former statuses; and whether no cluster's status can have changed."""
     size, leaving = len(rows), 0
     now = np.full(size, -1), np.zeros(size, np.uint8), np.empty(size), np.full(size, time)
@@ -74,13 +75,13 @@ def _carry_over(
             now[2][at] += totals[row]
             leaving -= statuses[row] == ACTIVE and ages[row] >= 1 - ROUNDING
         is_steady &= now[1][at] == ACTIVE
-    return now[0], now[1], now[2], now[3], is_steady and not leaving
+    return now[0], now[1], now[2], now[3], np.full(size, time), is_steady and not leaving
 
 
 def _with_turns(state: State, step: Step, context: Context, now: _Ledger, outcome: Outcome) -> Outcome:
     """With the births, deaths and all else that raises an event. It fills in the ledger."""
     table, known, rows = context.clusters, len(context.clusters), step.rows.copy()
-    ids, status, totals, _ = now
+    ids, status, totals = now[:3]
     before, absent, new = status.copy(), ~step.expired, np.flatnonzero(rows < 0)
     absent[rows[rows >= 0]] = False
     if len(new) > 1:  # ids follow the order of the input

@@ -22,8 +22,10 @@ _limits: list[int] = []
 
 def parts_of(size: int, dimensions: int) -> list[Part]:
     """They depend on the batch alone, and so do sums over them, however many threads there are."""
-    most = min(size * (dimensions + 8) // _PART_WORK, size // _PART_ROWS, _MOST_PARTS)
-    if most < 2:
+    if (
+        size < 2 * _PART_ROWS
+        or (most := min(size * (dimensions + 8) // _PART_WORK, size // _PART_ROWS, _MOST_PARTS)) < 2
+    ):
         return [(0, size)]
     count = 1 << most.bit_length() - 1
     return list(pairwise(size * part // count for part in range(count + 1)))

@@ -41,11 +41,11 @@ def columns(has_texts: bool) -> Layout:
 def portray(step: Step, context: Context, totals: Floats) -> Arrays:
     """Those columns for the clusters of a step. `totals` includes the batch."""
     batch, table = context.batch, context.clusters
-    heirs = (step.rows >= 0).nonzero()[0]
-    rows, exemplars = step.rows[heirs], np.empty(len(step.rows), dtype=object)
     if not len(step.rows) or (batch.ids is None and batch.reading is None and not step.merges):
-        exemplars[heirs] = table["exemplars"][rows]
-        return {"exemplars": exemplars}
+        past = table["exemplars"]
+        return {"exemplars": np.fromiter((past[row] if row >= 0 else None for row in step.rows.tolist()), object)}
+    heirs = np.flatnonzero(step.rows >= 0)
+    rows, exemplars = step.rows[heirs], np.empty(len(step.rows), dtype=object)
     if step.merges:
         rows, heirs = np.concatenate([[rows, heirs], np.transpose(step.merges)], axis=1)
     _choose_exemplars(exemplars, step, context, rows, heirs, totals)

@@ -17,6 +17,7 @@ class Table:
         self._columns = columns
         self._size = len(next(iter(columns.values()), ()))
         self._capacity = self._size
+        self._views = dict(columns)
         self._objects = [name for name, column in columns.items() if column.dtype.hasobject]
         self._row_bytes = sum(column.itemsize * math.prod(column.shape[1:]) for column in columns.values())
 
@@ -28,14 +29,14 @@ class Table:
         return self._size
 
     def __getitem__(self, name: str) -> Array:
-        return self._columns[name][: self._size]
+        return self._views[name]
 
     def __contains__(self, name: str) -> bool:
         return name in self._columns
 
     @property
     def columns(self) -> Arrays:
-        return {name: self[name] for name in self._columns}
+        return dict(self._views)
 
     @property
     def nbytes(self) -> int:
@@ -51,7 +52,7 @@ class Table:
             for name, column in self.columns.items():
                 self._columns[name] = np.empty((self._capacity, *column.shape[1:]), column.dtype)
                 self._columns[name][: self._size] = column
-        self._size = size
+        self._resize(size)
         for name, column in self._columns.items():
             column[rows] = values[name]
 
@@ -66,4 +67,12 @@ class Table:
         movers = size + np.flatnonzero(stays)
         for column in self._columns.values():
             column[holes] = column[movers]
-        self._size = size
+        self._resize(size)
+
+    def __reduce__(self) -> tuple[type["Table"], tuple[Arrays]]:
+        """A copy of a view would no longer be one."""
+        return Table, (self.columns,)
+
+    def _resize(self, size: int) -> None:
+        if size != self._size:
+            self._size, self._views = size, {name: column[:size] for name, column in self._columns.items()}

@@ -110,6 +110,8 @@ class Tracker:
         return result
 
     def _read(self, batch: Batch) -> Batch:
+        if batch.texts is None:
+            return batch
         return read(batch, self._text_model, algorithm_for(self._state.config).embeds)
 
     def __repr__(self) -> str:

@@ -45,9 +45,9 @@ class Deck(NamedTuple):
 
 
 @kernel
-def new_deck(size: int, seed: int, seq: int, attempt: int) -> Deck:
-    order = np.empty(size, np.int64)
-    for i in range(size):
+def new_deck(order: Ints, seed: int, seq: int, attempt: int) -> Deck:
+    """In the given room."""
+    for i in range(len(order)):
         order[i] = i
     return Deck(order, np.zeros(1, np.int64), generator(seed, seq, attempt))
 
@@ -65,6 +65,6 @@ def deal(deck: Deck, stop: int) -> None:
 @kernel
 def shuffled(size: int, seed: int, seq: int, attempt: int) -> Ints:
     """A permutation of range(size)."""
-    deck = new_deck(size, seed, seq, attempt)
+    deck = new_deck(np.empty(size, np.int64), seed, seq, attempt)
     deal(deck, size)
     return deck.order

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from driftmeans.algorithms.beliefs import recall
 from driftmeans.algorithms.interface import Context
 from driftmeans.algorithms.spectral.config import SpectralConfig
 from driftmeans.algorithms.spectral.nodes import LANDMARKS, closest
@@ -48,4 +49,4 @@ def check_curves(points: Points) -> None:
 
 
 def explain(config: SpectralConfig, context: Context) -> dict[str, Any]:
-    return {"bandwidth": config.bandwidth or Beliefs.of(context.learned).bandwidth or None}
+    return {"bandwidth": config.bandwidth or recall(Beliefs, context.learned).bandwidth or None}

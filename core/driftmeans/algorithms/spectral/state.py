@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from driftmeans.algorithms.beliefs import layout_of
 from driftmeans.algorithms.interface import Context, Limits
 from driftmeans.algorithms.spectral.config import SpectralConfig
-from driftmeans.arrays import Arrays, Layout
+from driftmeans.arrays import Layout
 from driftmeans.ranges import AMOUNT, COORDINATE, LENGTH, WEIGHT, Range
 
 
@@ -16,13 +17,6 @@ class Beliefs(NamedTuple):
     bandwidth: float = 0.0
     nodes: float = 0.0
     """The usual number in a batch."""
-
-    @classmethod
-    def of(cls, learned: Arrays) -> "Beliefs":
-        return cls(*learned["beliefs"].tolist()) if learned else cls()
-
-    def as_arrays(self) -> Arrays:
-        return {"beliefs": np.array(self, dtype=np.float64)}
 
 
 def columns(config: SpectralConfig, dimensions: int) -> Layout:
@@ -40,7 +34,7 @@ def columns(config: SpectralConfig, dimensions: int) -> Layout:
 
 
 def learned(dimensions: int) -> Layout:
-    return {"beliefs": (np.float64, (len(Beliefs._fields),))}
+    return layout_of(Beliefs)
 
 
 def _find_fault(config: SpectralConfig, context: Context) -> str | None:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from driftmeans.algorithms import dynamic
+from driftmeans.algorithms.beliefs import keep, recall
 from driftmeans.algorithms.interface import Context, Step
 from driftmeans.algorithms.spectral.centers import Past, locate, renewed
 from driftmeans.algorithms.spectral.config import SpectralConfig
@@ -22,7 +23,7 @@ _FEW = 20
 
 
 def step(config: SpectralConfig, context: Context, scores: bool) -> Step:
-    table, beliefs, dead = context.clusters, Beliefs.of(context.learned), dynamic.expired(config, context)
+    table, beliefs, dead = context.clusters, recall(Beliefs, context.learned), dynamic.expired(config, context)
     nodes, live = _nodes(config, context), np.flatnonzero(~dead)
     gammas, _ = dynamic.schedule(config, context)
     is_few = len(nodes.points) < max(_FEW, min(beliefs.nodes / 4, 5 * _FEW))
@@ -51,7 +52,7 @@ def step(config: SpectralConfig, context: Context, scores: bool) -> Step:
     marks = _scores(config, context, labels[nodes.owners], values) if scores else None
     width = similarity.bandwidth if not is_few or not beliefs.bandwidth else beliefs.bandwidth
     usual = beliefs.nodes + (len(nodes.points) - beliefs.nodes) * (0.02 if is_few and beliefs.nodes else 1.0)
-    return Step(labels[nodes.owners], rows, values, dead, marks, Beliefs(width, usual).as_arrays())
+    return Step(labels[nodes.owners], rows, values, dead, marks, keep(Beliefs(width, usual)))
 
 
 def _nodes(config: SpectralConfig, context: Context) -> Nodes:

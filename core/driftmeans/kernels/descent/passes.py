@@ -58,12 +58,10 @@ def descend(points: Points, weights: Floats, past: Past, radius: float, limit: i
     """Cluster the points in the order that `shuffled` gives for `key`."""
     descend_with = _descend_whole if len(parts_of(*points.shape)) == 1 else _descend_in_parts
     most = 2 * min(2 * len(points), limit) + 64  # the first pass founds more clusters than it keeps
-    room = min(_USUAL_ROOM, most)
-    while (
-        not len((found := Found(*descend_with(points, weights, past, radius, room, limit, key))).rows) and room < most
-    ):
-        room = most
-    return found
+    found = descend_with(points, weights, past, radius, min(_USUAL_ROOM, most), limit, key)
+    if not len(found[1]) and most > _USUAL_ROOM:
+        found = descend_with(points, weights, past, radius, most, limit, key)
+    return Found._make(found)
 
 
 def _descend_in_parts(
@@ -100,13 +98,14 @@ def _begin(
     points: Points, weights: Floats, past: Past, radius: float, room: int, key: tuple[int, int, int]
 ) -> tuple[_Descent, int]:
     """Visit points until most of them find their cluster instantiated. Also returns the place that this reached."""
-    size, deck = len(points), new_deck(len(points), key[0], key[1], key[2])
+    size = len(points)
+    arena = np.empty((4, size))  # malloc would hand several smaller ones back to the system, and fault them in again
+    deck = new_deck(arena[0].view(np.int64), key[0], key[1], key[2])
     capacity = len(past.rows) + room
     screen = new_screen(points, size // 2, radius, capacity)
     slots = new_slots(screen, past.centers, past.rows, past.gammas, past.tolls, past.geometry)
-    labels, known, flags = np.full(size, NEW), np.empty(size, np.int32), np.zeros(size, np.bool_)
-    limits = np.empty((2, size))
-    bounds = Bounds(points, weights, radius, np.empty(1), labels, limits[0], limits[1], known, flags)
+    labels, known, flags = np.full(size, NEW), arena[1].view(np.int32)[:size], np.zeros(size, np.bool_)
+    bounds = Bounds(points, weights, radius, np.empty(1), labels, arena[2], arena[3], known, flags)
     block = Block(np.empty(BLOCK, np.int64), np.empty(capacity), np.zeros(1, np.int64))
 
     start, length, quiet = as_index(0), min(max(4 * len(past.rows), 24), BLOCK), 16 + size // 256

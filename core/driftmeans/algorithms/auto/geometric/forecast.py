@@ -8,6 +8,7 @@ import numpy as np
 from driftmeans.algorithms.auto.config import AutoConfig
 from driftmeans.algorithms.auto.geometric.scale import GAUSSIAN, Scale, shrunk, tails_of
 from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
+from driftmeans.algorithms.beliefs import recall
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Floats, Ints, Mask
 from driftmeans.clock import ROUNDING
@@ -39,7 +40,7 @@ def patience(config: AutoConfig, context: Context) -> Floats:
     """The steps for which each cluster may go unseen: so many that chance alone would not explain it."""
     table = context.clusters
     if config.memory is None:
-        size, pause = len(context.batch.points), Beliefs.of(context.learned).pause
+        size, pause = len(context.batch.points), recall(Beliefs, context.learned).pause
         return _patience(table["gap"], table["sightings"], table["rate"], size, pause)
     return np.full(len(table), np.inf if config.memory == "forever" else config.memory or -1.0)
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.beliefs import layout_of, recall
 from driftmeans.algorithms.interface import Context, Limits
-from driftmeans.arrays import Arrays, Floats, Layout
+from driftmeans.arrays import Floats, Layout
 from driftmeans.ranges import AMOUNT, COORDINATE, COUNT, MOMENT, ONE_OR_MORE, SQUARE, Range
 from driftmeans.table import Table
 
@@ -74,20 +75,13 @@ class Beliefs(NamedTuple):
     cursor: float = 0.0
     """The next row to write among the recent points."""
 
-    @classmethod
-    def of(cls, learned: Arrays) -> "Beliefs":
-        return cls(*learned["beliefs"].tolist()) if learned else cls()
-
-    def as_arrays(self) -> Arrays:
-        return {"beliefs": np.array(self, dtype=np.float64)}
-
 
 def columns(config: AutoConfig, dimensions: int) -> Layout:
     return {name: (np.float64, (dimensions,) if name in ("center", "velocity") else ()) for name in Tracks._fields}
 
 
 def learned(dimensions: int) -> Layout:
-    return {"beliefs": (np.float64, (len(Beliefs._fields),))}
+    return layout_of(Beliefs)
 
 
 def recent(dimensions: int) -> Layout:
@@ -96,7 +90,7 @@ def recent(dimensions: int) -> Layout:
 
 
 def find_fault(config: AutoConfig, context: Context) -> str | None:
-    beliefs, size = Beliefs.of(context.learned), len(context.recent)
+    beliefs, size = recall(Beliefs, context.learned), len(context.recent)
     if "words" in context.clusters:
         return "its variant does not take texts"
     if size < WINDOW and beliefs.cursor != size:

@@ -11,12 +11,13 @@ from driftmeans.algorithms.auto.geometric.linking import link
 from driftmeans.algorithms.auto.geometric.newcomers import too_many
 from driftmeans.algorithms.auto.geometric.scene import NEW
 from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
+from driftmeans.algorithms.beliefs import keep, recall
 from driftmeans.algorithms.interface import Context, Step
 
 
 def step(config: AutoConfig, context: Context, scores: bool) -> Step:
     points, tracks, dead = context.batch.points, Tracks.of(context.clusters), expired(config, context)
-    beliefs = Beliefs.of(context.learned) if context.learned else Beliefs(float(varying_columns(points)))
+    beliefs = recall(Beliefs, context.learned) if context.learned else Beliefs(float(varying_columns(points)))
     expected, scale = foresee(config, context, tracks, beliefs, dead)
 
     scene, reading, excess = founding.first_reading(points, expected, scale, context.max_clusters)
@@ -42,4 +43,4 @@ def step(config: AutoConfig, context: Context, scores: bool) -> Step:
 
     marks = reports.score(scene, labels, made, links) if scores else None
     rows = np.where(links == NEW, NEW, expected.row[links]) if len(expected.row) else links
-    return Step(labels, rows, made._asdict(), dead, marks, beliefs.as_arrays(), recent, ended, splits)
+    return Step(labels, rows, made._asdict(), dead, marks, keep(beliefs), recent, ended, splits)

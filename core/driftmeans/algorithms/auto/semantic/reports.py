@@ -8,6 +8,7 @@ from driftmeans.algorithms.auto.config import AutoConfig
 from driftmeans.algorithms.auto.semantic.likeness import Rules, embedding_fits, heats, products, shortlist
 from driftmeans.algorithms.auto.semantic.state import Beliefs
 from driftmeans.algorithms.auto.semantic.step import CHUNK, as_scores, as_singles, patience
+from driftmeans.algorithms.beliefs import recall
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Floats, Ints, Singles
 from driftmeans.table import Table
@@ -16,7 +17,7 @@ from driftmeans.text.words import Words
 
 def predict(config: AutoConfig, context: Context) -> tuple[Ints, Floats]:
     points, reading, topics = as_singles(context.batch.points), context.batch.reading, context.clusters
-    rules = Rules.of(config, Beliefs.of(context.learned), reading is not None)
+    rules = Rules.of(config, recall(Beliefs, context.learned), reading is not None)
     rows, best, size = np.empty(len(points), np.int64), np.empty(len(points)), 32 if rules.words else CHUNK
     for start in range(0, len(points), size):
         some = slice(start, start + size)
@@ -43,7 +44,7 @@ def _with_words(quick: Singles, points: Singles, words: Words, topics: Table, ru
 
 
 def explain(config: AutoConfig, context: Context) -> dict[str, Any]:
-    beliefs, steps = Beliefs.of(context.learned), float(np.median(patience(config, context)))
+    beliefs, steps = recall(Beliefs, context.learned), float(np.median(patience(config, context)))
     return {
         "min_similarity": Rules.of(config, beliefs, has_texts=False).cosine,
         "background": beliefs.background if config.min_similarity is None else None,

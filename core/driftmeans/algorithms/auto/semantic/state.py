@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.beliefs import layout_of
 from driftmeans.algorithms.interface import Context, Limits
-from driftmeans.arrays import Arrays, Layout
+from driftmeans.arrays import Layout
 from driftmeans.ranges import AMOUNT, COUNT, ONE_OR_MORE, WEIGHT, Range
 
 EMBEDDING = 64
@@ -32,13 +33,6 @@ class Beliefs(NamedTuple):
     gap: float = 1.0
     """The usual steps from one batch to the next."""
 
-    @classmethod
-    def of(cls, learned: Arrays) -> "Beliefs":
-        return cls(*learned["beliefs"].tolist()) if learned else cls()
-
-    def as_arrays(self) -> Arrays:
-        return {"beliefs": np.array(self, dtype=np.float64)}
-
 
 def columns(config: AutoConfig, dimensions: int) -> Layout:
     """The mean of a topic's points is `length` times `center`. `mass` stands behind it, in mean weights.
@@ -53,7 +47,7 @@ def columns(config: AutoConfig, dimensions: int) -> Layout:
 
 
 def learned(dimensions: int) -> Layout:
-    return {"beliefs": (np.float64, (len(Beliefs._fields),))}
+    return layout_of(Beliefs)
 
 
 def sample(dimensions: int) -> Layout:

@@ -7,6 +7,7 @@ from driftmeans.algorithms.auto.semantic.background import measure, resample
 from driftmeans.algorithms.auto.semantic.likeness import Rules
 from driftmeans.algorithms.auto.semantic.state import Beliefs, columns
 from driftmeans.algorithms.auto.semantic.topics import Chunk, Topics
+from driftmeans.algorithms.beliefs import keep, recall
 from driftmeans.algorithms.interface import Context, Step
 from driftmeans.arrays import Floats, Mask, Points, Singles, read_only
 from driftmeans.clock import ROUNDING
@@ -24,7 +25,7 @@ _RAREST = 5_000.0
 
 def step(config: AutoConfig, context: Context, scores: bool) -> Step:
     batch, known, dead = context.batch, len(context.clusters), expired(config, context)
-    points, beliefs = as_singles(batch.points), _after(Beliefs.of(context.learned), context)
+    points, beliefs = as_singles(batch.points), _after(recall(Beliefs, context.learned), context)
     slots, samples = resample(context, points, config.seed, beliefs.points - len(points))
     if len(slots) and config.min_similarity is None:
         sample = np.concatenate([np.delete(context.recent["point"], slots[slots < len(context.recent)], 0), samples])
@@ -53,7 +54,7 @@ def step(config: AutoConfig, context: Context, scores: bool) -> Step:
     merges = list(zip(ended.tolist(), np.searchsorted(rows, topics.heirs[ended]).tolist(), strict=True))
     marks = as_scores(np.where(np.isfinite(fits), fits, 1.0), rules) if scores else None
     rows, recent = np.where(rows < known, rows, -1), (slots, {"point": samples})
-    return Step(labels, rows, values, dead, marks, beliefs.as_arrays(), recent, merges)
+    return Step(labels, rows, values, dead, marks, keep(beliefs), recent, merges)
 
 
 def as_singles(points: Points) -> Singles:
@@ -68,7 +69,7 @@ def as_scores(fits: Floats, rules: Rules) -> Floats:
 
 def patience(config: AutoConfig, context: Context) -> Floats:
     """The steps for which each topic may go unseen."""
-    masses, beliefs = context.clusters["mass"], Beliefs.of(context.learned)
+    masses, beliefs = context.clusters["mass"], recall(Beliefs, context.learned)
     if config.memory is not None:
         return np.full(len(masses), np.inf if config.memory == "forever" else config.memory or -1.0)
     steps: Floats = np.clip(masses, 1, 4) * max(_RAREST * beliefs.pace, 25 * beliefs.gap)
@@ -78,7 +79,7 @@ def patience(config: AutoConfig, context: Context) -> Floats:
 def expired(config: AutoConfig, context: Context) -> Mask:
     """With no `memory`, a quiet night ends nothing: the points must really have come, or a hundred times the steps."""
     steps, table = patience(config, context) + ROUNDING, context.clusters
-    is_passed_over = Beliefs.of(context.learned).points - table["seen"] > np.clip(table["mass"], 1, 4) * _RAREST
+    is_passed_over = recall(Beliefs, context.learned).points - table["seen"] > np.clip(table["mass"], 1, 4) * _RAREST
     return context.ages > np.where(is_passed_over | (config.memory is not None), steps, 100 * steps)
 
 
