@@ -5,7 +5,7 @@ from driftmeans.errors import InputError, ModelError
 from driftmeans.estimator import DriftMeans
 from driftmeans.results import Cluster, ClusterInfo, Event, Exemplar, Prediction, Result
 from driftmeans.retrospect.hindsight import hindsight
-from driftmeans.retrospect.paths import Hindsight, Path
+from driftmeans.retrospect.paths import ClusterPath, Hindsight
 from driftmeans.simulation import simulate
 from driftmeans.tracker import Tracker
 
@@ -13,13 +13,13 @@ __all__ = [
     "Calibration",
     "Cluster",
     "ClusterInfo",
+    "ClusterPath",
     "DriftMeans",
     "Event",
     "Exemplar",
     "Hindsight",
     "InputError",
     "ModelError",
-    "Path",
     "Prediction",
     "Result",
     "Tracker",

@@ -1,5 +1,6 @@
 """Names for array types."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,12 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+@lru_cache(maxsize=4)
+def ones(size: int) -> Floats:
+    """The weights of points that have none."""
+    return read_only(np.ones(size))
 
 
 def sums(labels: Ints, weights: Floats, count: int = 0) -> Floats:

@@ -4,14 +4,13 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
-from functools import lru_cache
 from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from driftmeans.arrays import Array, Floats, Ints, Points, read_only
+from driftmeans.arrays import Array, Floats, Ints, Points, ones, read_only
 from driftmeans.clock import parse_time
 from driftmeans.columns import usable
 from driftmeans.errors import InputError, show
@@ -48,16 +47,6 @@ class Batch(NamedTuple):
     reading: Reading | None = None
     names: tuple[str, ...] = ()
     """Of the points' columns, if they came as a table."""
-
-
-class Named(NamedTuple):
-    """Points with the names of their columns, as a data frame has them."""
-
-    values: Any
-    columns: Sequence[str]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.asarray(self.values, dtype)
 
 
 def make_batch(
@@ -185,7 +174,7 @@ def _not_finite(place: str, value: object) -> str:
 
 def _as_weights(weights: object, size: int) -> Floats:
     if weights is None:
-        return _ones(size)
+        return ones(size)
     array = _plain(_as_numbers(weights, "weights", ": row"), np.float64)
     _check_length("weights", len(array), size)
     good = (array >= LIGHTEST) & (array <= HEAVIEST)
@@ -193,11 +182,6 @@ def _as_weights(weights: object, size: int) -> Floats:
         row = good.argmin()
         raise InputError(f"weights: row {row} is {array[row]}, but must be positive, from {LIGHTEST:g} to {HEAVIEST:g}")
     return read_only(array)
-
-
-@lru_cache(maxsize=2)
-def _ones(size: int) -> Floats:
-    return read_only(np.ones(size))
 
 
 def _as_ids(ids: object, size: int) -> list[str | int] | None:

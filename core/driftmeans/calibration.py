@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driftmeans.accuracy import id_accuracy, silhouettes
-from driftmeans.algorithms.auto.geometric.groups import count_up, gaps
 from driftmeans.arrays import Array, Points, read_only
 from driftmeans.batch import as_points
 from driftmeans.errors import ClusterLimitError, InputError, show
 from driftmeans.kernels.distance import distances_to
+from driftmeans.kernels.groups import count_up, gaps
 from driftmeans.kernels.shuffle import shuffled
 from driftmeans.tracker import Tracker
 

@@ -1,7 +1,7 @@
 """The config keys that every algorithm has, and how a bad one is reported."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -17,6 +17,8 @@ def _whole(value: object) -> object:
 Whole = BeforeValidator(_whole)
 Scale = Annotated[float, Field(ge=1e-100, le=1e100)]
 """A positive quantity whose square is still an ordinary float."""
+Memory = Annotated[float, Field(ge=0, le=1e15)] | Literal["forever"]
+Restarts = Annotated[int, Field(ge=1, le=100), Whole]
 
 
 class Config(BaseModel):

@@ -14,10 +14,10 @@ from driftmeans.clock import advance
 from driftmeans.directions import unit_rows
 from driftmeans.errors import InputError
 from driftmeans.lifecycle import settle
+from driftmeans.reading import WORDS
 from driftmeans.results import Cluster, Prediction, Result
 from driftmeans.state import Change, Space, State, empty_tables
 from driftmeans.text.model import VARIABLE, is_same
-from driftmeans.text.reading import WORDS
 from driftmeans.unions import uphold
 
 

@@ -3,7 +3,8 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from typing import Any, Self
@@ -63,7 +64,9 @@ class Crew:
                 results[at] = function(*arguments, *self._parts[at])
 
         threads = min(min(_limits, default=os.cpu_count() or 1) // _crews, len(results))
-        helpers = [_pool().submit(work) for _ in range(threads - 1)]
+        helpers: list[Future[None]] = []
+        with suppress(RuntimeError):  # the main thread has ended, and the pool with it
+            helpers.extend(_pool().submit(work) for _ in range(threads - 1))
         try:
             work()
         finally:

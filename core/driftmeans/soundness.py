@@ -9,8 +9,8 @@ from driftmeans.columns import usable
 from driftmeans.edits import is_name
 from driftmeans.errors import FormatError
 from driftmeans.ranges import MOMENT, WEIGHT, Range, Ranges
+from driftmeans.reading import WORDS
 from driftmeans.state import ACTIVE, DORMANT, LAST_NUMBER, TENTATIVE, State
-from driftmeans.text.reading import WORDS
 
 _LONGEST_MODEL = 1000
 

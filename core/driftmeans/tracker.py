@@ -12,10 +12,10 @@ from driftmeans.algorithms import algorithm_for, parse_config
 from driftmeans.batch import Batch, make_batch
 from driftmeans.descriptions import describe
 from driftmeans.errors import InputError, show
+from driftmeans.reading import read
 from driftmeans.results import ClusterInfo, Prediction, Result
 from driftmeans.serialization import dump_state, load_state
 from driftmeans.state import MAX_CLUSTERS, Change, State
-from driftmeans.text.reading import read
 
 _Model = str | os.PathLike[str] | None
 

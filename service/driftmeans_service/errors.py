@@ -20,6 +20,11 @@ class Unavailable(Refusal):
         super().__init__(503, detail)
 
 
+class TooMuchWork(Refusal):
+    def __init__(self, detail: str) -> None:
+        super().__init__(413, detail)
+
+
 class NoSuchStream(Refusal):
     def __init__(self, name: str) -> None:
         super().__init__(404, f"there is no stream {name!r}: post a batch, or PUT a config, to create it")

@@ -40,7 +40,10 @@ class Handler(logging.Handler):
         self._lines: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._lines.append(self.format(record) + "\n")
+        try:
+            self._lines.append(self.format(record) + "\n")
+        except Exception:
+            self.handleError(record)
         with suppress(RuntimeError):  # there is no loop in this thread
             loop = asyncio.get_running_loop()
             if record.levelno <= logging.INFO:

@@ -1,8 +1,6 @@
 """The processes of `driftmeans serve` and `driftmeans worker`."""
 
 import asyncio
-import ctypes
-import gc
 import logging.config
 import multiprocessing
 import os
@@ -22,6 +20,7 @@ from driftmeans_service.errors import StartupError
 from driftmeans_service.settings import Settings
 from driftmeans_service.store.connection import check_url
 from driftmeans_service.store.embedded import EmbeddedStore
+from driftmeans_service.tuning import tune
 
 log = logging.getLogger("driftmeans")
 
@@ -100,7 +99,6 @@ def _main_process(settings: Settings) -> Iterator[Settings]:
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
         threading.Thread(target=_stop_on_hangup, daemon=True).start()
-    _allow_many_sockets()
     with ExitStack() as stack:
         url = settings.redis_url or stack.enter_context(EmbeddedStore(settings.data_dir))
         check_url(url)
@@ -113,39 +111,13 @@ def _main_process(settings: Settings) -> Iterator[Settings]:
 def _worker_process() -> Settings:
     if parent := multiprocessing.parent_process():
         threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-
-    gc.set_threshold(50_000)  # by default, collections take much of the start, and of each request
-    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")  # or its idle threads spin, on cores that others need
-    import scipy.linalg  # noqa: F401  (loads the BLAS that the kernels use, so that the limit reaches it)
-    from threadpoolctl import threadpool_info, threadpool_limits
+    logging.captureWarnings(True)
+    tune((settings := Settings.load()).workers)
 
     from driftmeans_service.warming import warm_up_in_background
 
-    settings = Settings.load()
-    logging.captureWarnings(True)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threadpool_limits(min([max(1, cores // settings.workers), *(pool["num_threads"] for pool in threadpool_info())]))
-    sys.setswitchinterval(0.0005)  # the event loop waits this long each time that a decoding thread has the GIL
-    _keep_freed_memory()
     warm_up_in_background()  # much of it needs no GIL, and so goes on beside the imports that are still to come
     return settings
-
-
-def _keep_freed_memory() -> None:
-    """glibc would hand each large body's memory back to the system, and fault it in again for the next."""
-    with suppress(AttributeError, OSError, TypeError):
-        trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
-        mallopt(mmap_threshold, 2**25)
-        mallopt(trim_threshold, 2**26)
-
-
-def _allow_many_sockets() -> None:
-    """A shell's usual limit on open files is far below that on subscribers."""
-    with suppress(ImportError, OSError, ValueError):
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, hard if hard > 0 else 2**16), hard))
 
 
 def _stop_on_hangup() -> None:

@@ -10,8 +10,8 @@ from benchmarks.configs import PAPER
 from benchmarks.scoring import id_accuracy, track
 from benchmarks.streams import gaussians
 from driftmeans import Event, InputError, Tracker, parallel
-from driftmeans.kernels.shuffle import shuffled
 from tests.support.literal_dmeans import LiteralDMeans
+from tests.support.orders import visiting_order
 
 
 def dmeans(**config):
@@ -23,7 +23,7 @@ def assert_same_as_literal(batches, restarts=1, seed=0, **config):
     tracker, literal, time = dmeans(restarts=restarts, seed=seed, time_unit=1, **config), LiteralDMeans(**config), 0
     for seq, (points, weights, elapsed) in enumerate(batches, 1):
         time += elapsed
-        orders = [shuffled(len(points), seed, seq, attempt) for attempt in range(restarts)]
+        orders = [visiting_order(len(points), seed, seq, attempt) for attempt in range(restarts)]
         expected = literal.update(points, weights, elapsed, orders)
         assert tracker.update(points, weights, time).labels.tolist() == expected
         assert [cluster.id for cluster in tracker.clusters] == [k.id for k in literal.old]
@@ -105,6 +105,18 @@ def test_groups_too_far_apart_for_float32_match_the_literal_algorithm():
     assert_same_as_literal(batches, radius=0.4, memory=5, mobility=1.1)
 
 
+def test_light_points_that_never_settle_still_get_labels():
+    random = np.random.default_rng(0)
+    for _ in range(400):
+        points, weights = random.normal(size=(20, 8)), random.choice([0.01, 0.5, 1], 20)
+        result = dmeans(radius=3.2).update(points, weights)
+        for cluster in result.clusters:
+            own = result.labels == cluster.id
+            assert cluster.center == pytest.approx(np.average(points[own], axis=0, weights=weights[own]))
+    points = [[-0.29, -1.69, 0.71], [-1.39, 1.01, 0.41], [-0.59, -0.29, -0.59], [0.21, -1.29, -0.99]]
+    assert len(Tracker(algorithm="vmf", min_similarity=0.3).update(points, [0.535, 1.236, 0.057, 0.063]).labels) == 4
+
+
 def test_a_centre_follows_equations_11_and_15():
     tracker = dmeans(radius=3, memory=2, mobility=1)  # tau = 1
     tracker.update([[0.0], [2.0]])  # phi = 1, w = 2
@@ -174,7 +186,7 @@ def test_predict_is_equation_14(size):
     tracker, literal = dmeans(radius=0.1, memory=6, mobility=2), LiteralDMeans(0.1, 6, 2)
     for seq, points in enumerate(random.random((5, 12, 2)), 1):
         tracker.update(points)
-        literal.update(points, np.ones(12), 1, [shuffled(12, 0, seq, 0)])
+        literal.update(points, np.ones(12), 1, [visiting_order(12, 0, seq, 0)])
     points = random.random((size, 2))
     rates = [k.gamma / (k.gamma + 1) if k.dt else 1 for k in literal.old]
     costs = ((points[:, None] - [k.phi for k in literal.old]) ** 2).sum(2) * rates
@@ -207,7 +219,7 @@ def test_the_papers_experiment_scores_as_its_authors_code_does():
 
 
 def test_orders_are_uniform_and_fixed():
-    counts = np.unique([shuffled(3, 0, seq, 0) for seq in range(6000)], axis=0, return_counts=True)[1]
+    counts = np.unique([visiting_order(3, 0, seq, 0) for seq in range(6000)], axis=0, return_counts=True)[1]
     assert len(counts) == 6
     assert np.abs(counts - 1000).max() < 120
-    assert shuffled(8, 1, 2, 3).tolist() == [1, 4, 7, 0, 2, 5, 6, 3]  # stored streams replay only while this holds
+    assert visiting_order(8, 1, 2, 3) == [1, 4, 7, 0, 2, 5, 6, 3]  # stored streams replay only while this holds

@@ -10,9 +10,9 @@ import pytest
 from driftmeans import InputError, Tracker, edits, engine
 from driftmeans.algorithms import ALGORITHMS, parse_config
 from driftmeans.batch import make_batch
+from driftmeans.reading import read
 from driftmeans.serialization import dump_change, dump_state, load_change
 from driftmeans.state import State
-from driftmeans.text.reading import read
 from tests.support.samples import CONFIGS, FIXED_CONFIGS, describe, embed, lay, restless
 
 EMBEDDINGS = "auto on embeddings"

@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 from driftmeans.algorithms.auto.geometric.linking import match
 from driftmeans.arrays import read_only
 from driftmeans.kernels.cheapest import cheapest, nearest
+from driftmeans.kernels.shuffle import shuffled
 
 
 @pytest.mark.parametrize(("size", "count", "width"), [(3, 50, 2), (600, 5, 3), (600, 300, 2), (300, 90, 200)])
@@ -30,3 +31,9 @@ def test_matching_is_optimal_and_not_greedy(pairs):
     options = np.repeat(2 * np.arange(pairs), 3)[:, None] + [0, 1]
     gains = np.tile([[5.0, 4.0], [3.0, -1.0], [-2.0, 0.0]], (pairs, 1))
     assert match(gains, options).tolist() == [1, 0, -1] * pairs
+
+
+def test_a_shuffle_is_even_and_never_changes():
+    counts = np.unique([shuffled(3, 0, seq, 0) for seq in range(6000)], axis=0, return_counts=True)[1]
+    assert (len(counts), counts.min() > 900) == (6, True)
+    assert shuffled(8, 1, 2, 3).tolist() == [5, 7, 6, 0, 4, 1, 2, 3]  # stored streams replay only while this holds

@@ -11,9 +11,9 @@ from driftmeans import Event, InputError, Tracker
 from driftmeans.batch import as_points
 from driftmeans.directions import unit_rows
 from driftmeans.kernels.compiler import kernel
-from driftmeans.kernels.shuffle import shuffled
 from driftmeans.kernels.sphere import angles
 from tests.support.literal_vmf import LiteralVMF, solve, spherical_kmeans, transitions
+from tests.support.orders import visiting_order
 
 MODES = [{"min_similarity": 0.9}, {"n_clusters": 3}]
 
@@ -75,7 +75,7 @@ def assert_same_as_literal(batches, restarts=1, seed=0, **config):
     tracker, literal, time = vmf(restarts=restarts, seed=seed, time_unit=1, **config), LiteralVMF(**config), 0
     for seq, (points, weights, elapsed) in enumerate(batches, 1):
         time += elapsed
-        orders = [shuffled(len(points), seed, seq, attempt) for attempt in range(restarts)]
+        orders = [visiting_order(len(points), seed, seq, attempt) for attempt in range(restarts)]
         expected = literal.update(points, weights, elapsed, orders)
         assert tracker.update(points, weights, time).labels.tolist() == expected
         assert [cluster.id for cluster in tracker.clusters] == [k.id for k in literal.old]
@@ -162,7 +162,7 @@ def test_predict_is_algorithm_5(size):
     tracker, literal = vmf(min_similarity=0.9, memory=6, beta=0.7), LiteralVMF(0.9, 6, 0.7)
     for seq, points in enumerate(random.normal(size=(5, 5, 4)), 1):
         tracker.update(points)
-        literal.update(points, np.ones(5), 1, [shuffled(5, 0, seq, 0)])
+        literal.update(points, np.ones(5), 1, [visiting_order(5, 0, seq, 0)])
     points = random.normal(size=(size, 4))
     units = points / norm(points, axis=1, keepdims=True)
     scores = np.array([[literal.revival(k, x) if k.dt else k.m @ x for k in literal.old] for x in units])

@@ -40,6 +40,8 @@ def slow_batch():
 
 def test_a_queued_batch_gets_the_result_of_a_direct_one(server, elsewhere):
     stream, fields = server.stream(elsewhere.name), {"ids": ["a", 2, "c"], "weights": [1, 2, 3]}
+    assert_problem(stream.queue(points=[A], time=5), 422, "time_unit")
+    assert stream.get().status_code == 404
     queued = stream.post(headers=ASYNC, params={"include": "scores"}, json={"points": [A, (0.2, 0.1), B], **fields})
     assert (queued.status_code, queued.headers["Preference-Applied"]) == (202, "respond-async")
     result, expected = elsewhere.outcome(queued).json(), Tracker().update([A, (0.2, 0.1), B], **fields, scores=True)

@@ -3,7 +3,7 @@
 Equation and section numbers are those of the D-Means paper (Campbell, Kulis and How, 2017).
 """
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +11,7 @@ from pydantic import Field
 from driftmeans.algorithms.interface import Context, Limits, Step
 from driftmeans.arrays import Floats, Ints, Layout, Mask
 from driftmeans.clock import ROUNDING
-from driftmeans.config import Config
+from driftmeans.config import Config, Memory
 from driftmeans.errors import ClusterLimitError
 from driftmeans.kernels.cheapest import FEW_POINTS, cheapest, within_reach
 from driftmeans.kernels.descent.passes import Past, descend
@@ -23,7 +23,7 @@ from driftmeans.ranges import COORDINATE, WEIGHT
 class DynamicConfig(Config):
     """The keys of equation 16: `memory` is T_Q, and `mobility` is k_tau."""
 
-    memory: Annotated[float, Field(ge=0, le=1e15)] | Literal["forever"] = Field(
+    memory: Memory = Field(
         default=10.0, description="Steps for which an unseen cluster can be revived. Up to 1, none is."
     )
     mobility: float = Field(default=1.1, ge=1, le=1e15, description="How far a cluster may move in a step.")
@@ -85,7 +85,7 @@ def step(prices: Prices, context: Context, dead: Mask, restarts: int, seed: int,
     best, least = None, np.inf
     for attempt in range(restarts):
         found = descend(points, weights, past, radius, context.max_clusters, (seed, context.seq, attempt))
-        labels, rows, centers, masses, sizes, totals, cost = found
+        labels, rows, centers, masses, sizes, totals, cost, _ = found
         if restarts > 1 and len(rows):
             cost += float((weights * distances_to(points, centers, labels)).sum())
         if len(rows) and cost < least * (1 - 1e-12):  # rounding alone must not pick a later order

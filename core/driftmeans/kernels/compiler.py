@@ -14,9 +14,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 as_index: Callable[[Any], int] = cast(Any, np.int64)
 """In a kernel, a 64-bit integer. There `int` keeps a narrow type or a constant, and callees compile again for it."""
 
-as_offset: Callable[[Any], int] = cast(Any, np.uint64)
-"""An index that is known not to be negative, which spares a test for that."""
-
 _stamps: dict[str, int] = {}
 
 

@@ -64,7 +64,12 @@ def deal(deck: Deck, stop: int) -> None:
 
 @kernel
 def shuffled(size: int, seed: int, seq: int, attempt: int) -> Ints:
-    """A permutation of range(size)."""
-    deck = new_deck(np.empty(size, np.int64), seed, seq, attempt)
-    deal(deck, size)
-    return deck.order
+    """A whole permutation of range(size), by the inside-out form of that method, which needs one sweep."""
+    counter = generator(seed, seq, attempt)[0]
+    order = np.empty(size, np.int64)
+    for i in range(size):
+        counter += _GOLDEN
+        j = ((_scramble(counter) >> np.uint64(32)) * np.uint64(i + 1)) >> np.uint64(32)
+        order[i] = order[j]
+        order[j] = i
+    return order

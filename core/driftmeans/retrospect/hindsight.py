@@ -15,13 +15,13 @@ from driftmeans.algorithms.bayesian.variances import paced, variances_of
 from driftmeans.arrays import Ints
 from driftmeans.batch import Batch, make_batch
 from driftmeans.errors import InputError, show
+from driftmeans.reading import read
 from driftmeans.retrospect.chains import Chains
 from driftmeans.retrospect.paths import Hindsight
 from driftmeans.retrospect.splicing import consensus, splice
 from driftmeans.retrospect.vocabularies import Vocabularies
 from driftmeans.retrospect.walks import Walks
 from driftmeans.state import State
-from driftmeans.text.reading import read
 
 _SWEEPS, _CLIMBS = 50, 2
 

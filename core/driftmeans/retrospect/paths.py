@@ -6,7 +6,7 @@ from driftmeans.arrays import Floats, Ints
 
 
 @dataclass(slots=True, eq=False)
-class Path:
+class ClusterPath:
     """One cluster, at each of `steps`: the places of the batches from its first to its last.
 
     `centers` is the posterior mean, and `deviations` its standard deviation, with a row for each step. For a topic,
@@ -27,4 +27,4 @@ class Hindsight:
     """Each batch's `labels`, and each cluster's path, by id."""
 
     labels: list[Ints]
-    paths: list[Path]
+    paths: list[ClusterPath]

@@ -7,7 +7,7 @@ from driftmeans.algorithms.bayesian.priors import fading
 from driftmeans.algorithms.bayesian.topics import MOST_WORDS
 from driftmeans.arrays import Floats, Ints, sums
 from driftmeans.portraits import KEYWORDS
-from driftmeans.retrospect.paths import Path
+from driftmeans.retrospect.paths import ClusterPath
 from driftmeans.retrospect.smoothing import smooth
 from driftmeans.text.words import Words
 
@@ -44,7 +44,7 @@ class Vocabularies:
     def learn(self, epoch: int, labels: Ints) -> None:
         self._chains[self._epochs == epoch] = labels[self._batches[epoch].owner]
 
-    def path(self, id: int, steps: Ints, labels: list[Ints], sizes: Ints) -> Path:
+    def path(self, id: int, steps: Ints, labels: list[Ints], sizes: Ints) -> ClusterPath:
         """Equations 8.12 and 8.13. The paper expands about each epoch's own frequencies, whose logits are infinite
         for a word that is absent. Here it is about the smoothed path, again and again."""
         is_own = self._chains == id
@@ -62,4 +62,4 @@ class Vocabularies:
         chances, words = np.minimum(np.exp(logits), 1), [self._spellings.get(key, "") for key in keys.tolist()]
         telling = chances * np.log1p(chances / self._frequencies[np.searchsorted(self._vocabulary, keys)])
         keywords = [[words[at] for at in np.argsort(-each)[:KEYWORDS] if words[at]] for each in telling]
-        return Path(id, steps, sizes, chances, chances * np.sqrt(doubts), words, keywords)
+        return ClusterPath(id, steps, sizes, chances, chances * np.sqrt(doubts), words, keywords)

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from driftmeans.algorithms.bayesian.gaussians import Gaussians, Variances
 from driftmeans.arrays import Floats, Ints, Points
-from driftmeans.retrospect.paths import Path
+from driftmeans.retrospect.paths import ClusterPath
 from driftmeans.retrospect.smoothing import combine, smooth
 
 
@@ -62,12 +62,12 @@ class Walks:
         means, doubts = combine(means, doubts, seen, noise)
         self._past = means, doubts + self._variances.step
 
-    def path(self, id: int, steps: Ints, labels: list[Ints], sizes: Ints) -> Path:
+    def path(self, id: int, steps: Ints, labels: list[Ints], sizes: Ints) -> ClusterPath:
         seen = [self._seen(epoch, (labels[epoch] == id).astype(np.int64), 2) for epoch in steps.tolist()]
         means, noise = (np.array([each[1] for each in column]) for column in zip(*seen, strict=True))
         _, step, prior, middle, _ = self._variances
         centers, doubts = smooth(means, np.broadcast_to(noise, means.shape), middle, prior, step)
-        return Path(id, steps, sizes, centers, np.sqrt(doubts))
+        return ClusterPath(id, steps, sizes, centers, np.sqrt(doubts))
 
     def _seen(self, epoch: int, labels: Ints, count: int) -> tuple[Floats, Floats]:
         """Each chain's mean in one epoch, and the variance of that."""

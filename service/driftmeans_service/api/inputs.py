@@ -19,8 +19,6 @@ from driftmeans_service.services import Services
 from driftmeans_service.store.records import Claim
 from driftmeans_service.threads import run
 
-LARGEST_NUMBER = 2**53 - 1
-"""The largest whole number that Lua and JavaScript hold exactly."""
 QUICK_BYTES = 2**15
 LONGEST_KEY = 255
 

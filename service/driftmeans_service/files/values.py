@@ -5,13 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from driftmeans import InputError
-from driftmeans.arrays import Floats
-from driftmeans.batch import HEAVIEST, LARGEST, LIGHTEST, Named
+from driftmeans.arrays import Array, Floats
+from driftmeans.batch import HEAVIEST, LARGEST, LIGHTEST
 from driftmeans.errors import show
 from driftmeans_service.files.dates import Dates
 from driftmeans_service.files.kinds import kind_of, usual_kind
@@ -21,6 +21,16 @@ from driftmeans_service.files.table import Row, Table
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+
+
+class Named(NamedTuple):
+    """Points with the names of their columns, as a data frame has them."""
+
+    values: Any
+    columns: Sequence[str]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self.values, dtype)
 
 
 class Values:

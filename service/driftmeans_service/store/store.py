@@ -93,12 +93,12 @@ class Store:
         )
 
     async def results(self, name: str, after: int, count: int, most_bytes: int = LARGE_BYTES) -> Page | None:
-        reply = await self._run("results", name, after, count, most_bytes)
+        reply = await self._run("results", name, after, count, most_bytes, size=most_bytes if count else 0)
         return Page(reply[0].decode(), int(reply[1]), int(reply[2]), reply[3]) if reply else None
 
     async def frames(self, name: str, after: int) -> Page | None:
         """They are not consecutive: an edit or an empty batch has none."""
-        reply = await self._run("frames", name, after)
+        reply = await self._run("frames", name, after, size=LARGE_BYTES)
         return Page(reply[0].decode(), int(reply[1]), after + 1, reply[2]) if reply else None
 
     async def _settle(self, name: str) -> None:

@@ -6,9 +6,9 @@ from contextlib import asynccontextmanager
 from driftmeans.algorithms import algorithm_for, parse_config
 from driftmeans.batch import Batch
 from driftmeans.config import Config
+from driftmeans.reading import read
 from driftmeans.serialization import dump_state
 from driftmeans.state import State
-from driftmeans.text.reading import read
 from driftmeans_service.errors import NoSuchStream, Refusal
 from driftmeans_service.settings import Settings
 from driftmeans_service.store.records import new_token

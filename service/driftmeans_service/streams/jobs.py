@@ -12,7 +12,7 @@ from driftmeans.packing import pack, unpack
 from driftmeans.results import Result
 from driftmeans.state import Change, State
 from driftmeans_service import warming
-from driftmeans_service.errors import Refusal
+from driftmeans_service.errors import TooMuchWork
 from driftmeans_service.settings import Settings
 from driftmeans_service.streams import messages
 from driftmeans_service.streams.preview import make_frame
@@ -38,8 +38,8 @@ class Clustering:
         size, most_work = len(self.batch.points), settings.max_work
         for key in ("restarts", "sweeps"):
             if (times := getattr(state.config, key, None) or 1) > 1 and size * times > most_work:
-                raise Refusal(
-                    413, f"{size} points times {times} {key} is over the limit of {most_work}: split the batch"
+                raise TooMuchWork(
+                    f"{size} points times {times} {key} is over the limit of {most_work}: split the batch"
                 )
         batch = engine.aligned(state, self.batch)
         change, result = engine.plan(state, batch, scores="scores" in self.include)

@@ -12,7 +12,7 @@ from driftmeans.algorithms import parse_config
 from driftmeans.serialization import dump_change, dump_state
 from driftmeans.state import Change, State
 from driftmeans_service import metrics
-from driftmeans_service.errors import LeftQueue, NoSuchStream, Refusal, Unavailable
+from driftmeans_service.errors import LeftQueue, NoSuchStream, Refusal, TooMuchWork, Unavailable
 from driftmeans_service.settings import Settings
 from driftmeans_service.store.queues import Queues
 from driftmeans_service.store.records import Claim, Commit, Receipt, new_token
@@ -52,7 +52,7 @@ class Writer:
             copy = self._cache.get(name)
             if copy and (copy.streak >= _STREAK or write.job.is_quick(copy.state)):
                 await asyncio.sleep(0)  # requests then plan together, while that code is in the processor's cache
-                with suppress(InputError):  # an old copy is no ground for a refusal
+                with suppress(InputError, TooMuchWork):  # an old copy is no ground for a refusal
                     if answer := await self._attempt(name, copy, write, new_token(), has_turn=False):
                         return answer
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from driftmeans.config import Config, Scale
+from driftmeans.config import Config, Memory, Scale
 from driftmeans.errors import InputError
 
 
@@ -22,7 +22,7 @@ class AutoConfig(Config):
     motion: Literal["walk", "velocity"] | None = Field(
         default=None, description="How clusters move. Absent, it is whichever predicts the stream better."
     )
-    memory: Annotated[float, Field(ge=0, le=1e15)] | Literal["forever"] | None = Field(
+    memory: Memory | None = Field(
         default=None, description="Steps for which an unseen cluster can be revived. Absent, each has its own."
     )
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from driftmeans.algorithms.auto.geometric.groups import count_up, summarize
 from driftmeans.algorithms.bayesian import items, online, variances
 from driftmeans.algorithms.bayesian.config import MOST_ITEMS, TDPMConfig
 from driftmeans.algorithms.bayesian.gaussians import Gaussians, Variances
 from driftmeans.algorithms.interface import Algorithm, Context, Limits, Step
 from driftmeans.arrays import Floats, Ints, Layout, Mask, sums
+from driftmeans.kernels.groups import count_up, summarize
 from driftmeans.ranges import SQUARE
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from driftmeans.algorithms.auto.geometric.discovery import varying_columns
-from driftmeans.algorithms.auto.geometric.groups import Groups
 from driftmeans.algorithms.auto.geometric.newcomers import group_first
 from driftmeans.algorithms.auto.geometric.scale import NO_SPREAD
 from driftmeans.algorithms.bayesian.config import TDPMConfig
@@ -13,6 +12,7 @@ from driftmeans.algorithms.bayesian.gaussians import Variances
 from driftmeans.algorithms.beliefs import keep, recall
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Arrays, Floats, Ints, Layout, read_only
+from driftmeans.kernels.groups import Groups
 from driftmeans.ranges import AMOUNT, COORDINATE, COUNT, SQUARE, Range
 
 _FIRST = 64

@@ -1,13 +1,13 @@
 """Dynamic Means (Campbell, Kulis and How, 2017, sections 3 and 4). Equation numbers are that paper's."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from driftmeans.algorithms import dynamic
 from driftmeans.algorithms.interface import Algorithm, Context, Step
 from driftmeans.arrays import Floats, Ints
-from driftmeans.config import Scale, Whole
+from driftmeans.config import Restarts, Scale
 from driftmeans.kernels.sphere import FLAT
 
 
@@ -17,9 +17,7 @@ class DMeansConfig(dynamic.DynamicConfig):
 
     algorithm: Literal["dmeans"] = "dmeans"
     radius: Scale = Field(description="Distance beyond which a point starts a cluster.")
-    restarts: Annotated[int, Field(ge=1, le=100), Whole] = Field(
-        default=1, description="Random assignment orders tried for each batch."
-    )
+    restarts: Restarts = Field(default=1, description="Random assignment orders tried for each batch.")
 
 
 def step(config: DMeansConfig, context: Context, scores: bool) -> Step:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from driftmeans.config import Config, Whole
+from driftmeans.config import Config, Memory, Restarts, Whole
 from driftmeans.errors import InputError
 
 FINEST = 1e-6
@@ -24,7 +24,7 @@ class VMFConfig(Config):
     n_clusters: Annotated[int, Field(ge=1, le=10**9), Whole] | None = Field(
         default=None, description="A fixed number of clusters, in place of `min_similarity` and `memory`."
     )
-    memory: Annotated[float, Field(ge=0, le=1e15)] | Literal["forever"] | None = Field(
+    memory: Memory | None = Field(
         default=None, description=f"Steps for which an unseen cluster can be revived: {MEMORY:g} if absent."
     )
     beta: Annotated[float, Field(ge=1e-15, le=1e15)] | None = Field(
@@ -32,7 +32,7 @@ class VMFConfig(Config):
         description="How firmly a centre resists moving in a step, as a weight of points. If absent, it follows "
         "from `min_similarity`; with `n_clusters`, centres are then free.",
     )
-    restarts: Annotated[int, Field(ge=1, le=100), Whole] = Field(
+    restarts: Restarts = Field(
         default=1, description="Random assignment orders, or with `n_clusters` seedings, tried for each batch."
     )
 

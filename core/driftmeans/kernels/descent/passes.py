@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from driftmeans.arrays import Floats, Ints, Points
-from driftmeans.kernels.compiler import as_index, kernel
+from driftmeans.kernels.compiler import as_index, inner, kernel
 from driftmeans.kernels.descent.bounds import NEW, Bounds, restretch
 from driftmeans.kernels.descent.slots import Slots, add_up, lag, new_slots, recenter
 from driftmeans.kernels.descent.survey import survey
@@ -16,7 +16,10 @@ from driftmeans.kernels.sphere import Geometry
 from driftmeans.parallel import Crew, parts_of
 
 MAX_PASSES = 300
-"""Reached only by large batches with no structure, where a few points on the borders keep changing sides."""
+"""Reached by large batches with no structure, where a few points on the borders keep changing sides.
+
+Points that weigh less than 1 can also found and leave clusters for ever. That ends when they have used up the room.
+"""
 _USUAL_ROOM = 256
 """For new clusters, at a first try. Room for all that there could be is slow to map."""
 
@@ -44,6 +47,11 @@ class Found(NamedTuple):
     weights: Floats
     cost: float
     """Equation 10, without its sum over points."""
+    ran_out_of_room: bool
+
+
+_Fields = tuple[Ints, Ints, Floats, Floats, Ints, Floats, float, bool]
+"""Those of `Found`. A plain tuple is quicker to get from a kernel."""
 
 
 class _Descent(NamedTuple):
@@ -55,18 +63,18 @@ class _Descent(NamedTuple):
 
 
 def descend(points: Points, weights: Floats, past: Past, radius: float, limit: int, key: tuple[int, int, int]) -> Found:
-    """Cluster the points in the order that `shuffled` gives for `key`."""
+    """Cluster the points in the order of the `Deck` for `key`."""
     descend_with = _descend_whole if len(parts_of(*points.shape)) == 1 else _descend_in_parts
     most = 2 * min(2 * len(points), limit) + 64  # the first pass founds more clusters than it keeps
     found = descend_with(points, weights, past, radius, min(_USUAL_ROOM, most), limit, key)
-    if not len(found[1]) and most > _USUAL_ROOM:
+    if found[-1] and most > _USUAL_ROOM:
         found = descend_with(points, weights, past, radius, most, limit, key)
     return Found._make(found)
 
 
 def _descend_in_parts(
     points: Points, weights: Floats, past: Past, radius: float, room: int, limit: int, key: tuple[int, int, int]
-) -> tuple[Ints, Ints, Floats, Floats, Ints, Floats, float]:
+) -> _Fields:
     with Crew(parts_of(*points.shape)) as crew:
         descent, start = _begin(points, weights, past, radius, room, key)
         bounds, slots, screen = descent[:3]
@@ -81,7 +89,7 @@ def _descend_in_parts(
 @kernel
 def _descend_whole(
     points: Points, weights: Floats, past: Past, radius: float, room: int, limit: int, key: tuple[int, int, int]
-) -> tuple[Ints, Ints, Floats, Floats, Ints, Floats, float]:
+) -> _Fields:
     """The same loop, for a batch so small that each call from Python would count."""
     descent, start = _begin(points, weights, past, radius, room, key)
     bounds, slots, screen, zero = descent.bounds, descent.slots, descent.screen, as_index(0)
@@ -131,10 +139,17 @@ def _follow_up(descent: _Descent, counts: Ints, start: int) -> bool:
         block.upsets[0] = 0
         visit(bounds, slots, screen, block, deck, start, len(bounds.label))
         bounds.is_flagged[:] = False
-    is_stale = False
+    return _is_stale(slots) and (
+        start == 0 or slots.used[0] < len(slots.size)
+    )  # a first pass may not have labelled all
+
+
+@inner
+def _is_stale(slots: Slots) -> bool:
+    stale = 0
     for k in range(slots.used[0]):
-        is_stale |= slots.stale[k]
-    return is_stale and slots.used[0] < len(slots.size)
+        stale += slots.stale[k]
+    return stale > 0
 
 
 @kernel
@@ -144,14 +159,13 @@ def _recenter(descent: _Descent, sums: Floats) -> None:
 
 
 @kernel
-def _collect(descent: _Descent, old: Ints, limit: int) -> tuple[Ints, Ints, Floats, Floats, Ints, Floats, float]:
-    """The fields of `Found`."""
+def _collect(descent: _Descent, old: Ints, limit: int) -> _Fields:
     slots, labels = descent.slots, descent.bounds.label
     index, count = np.empty(slots.used[0], np.int64), 0
     for k in range(slots.used[0]):
         index[k] = count
         count += slots.size[k] > 0
-    count = count if count <= limit and slots.used[0] < len(slots.size) else 0
+    count = count if count <= limit and not _is_stale(slots) else 0
     rows, sizes, centers = np.empty(count, np.int64), np.empty(count, np.int64), np.empty((count, slots.home.shape[1]))
     masses, weights, cost = np.empty(count), np.empty(count), 0.0
     for k in range(slots.used[0] if count else 0):
@@ -165,4 +179,4 @@ def _collect(descent: _Descent, old: Ints, limit: int) -> tuple[Ints, Ints, Floa
     if 0 < count < slots.used[0]:
         for i in range(len(labels)):
             labels[i] = index[np.uint64(labels[i])]
-    return labels, rows, centers, masses, sizes, weights, cost
+    return labels, rows, centers, masses, sizes, weights, cost, slots.used[0] == len(slots.size)

@@ -1,5 +1,6 @@
 """Gives each request an id, a log line and its place in the metrics."""
 
+import asyncio
 import logging
 import re
 import time
@@ -42,6 +43,11 @@ class Journal:
 
         try:
             await self._app(scope, receive, stamp)
+        except asyncio.CancelledError:
+            if status:
+                raise
+            refusal = Refusal(503, "the service is stopping: try again, with the same Idempotency-Key for a batch")
+            await problem(refusal)(scope, receive, stamp)
         except Exception:
             log.exception("A request broke the service", extra={"fields": {"request_id": id}})
             if not status:

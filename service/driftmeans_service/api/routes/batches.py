@@ -9,11 +9,12 @@ from fastapi import APIRouter, Header, Path, Query, Request, Response
 from driftmeans import engine
 from driftmeans.algorithms import parse_config
 from driftmeans.batch import make_batch
+from driftmeans.clock import advance
+from driftmeans.state import LAST_NUMBER
 from driftmeans_service import warming
 from driftmeans_service.api import schemas
 from driftmeans_service.api.batch_input import extras, receive_batch
 from driftmeans_service.api.inputs import (
-    LARGEST_NUMBER,
     QUICK_BYTES,
     IdempotencyKey,
     Name,
@@ -63,7 +64,7 @@ async def post_batch(
     if any(map(_RESPOND_ASYNC.search, prefer)):
         if batch.texts and parts.settings.queue_lanes:  # with no model, it would hold up its queue
             await parts.catalog.with_points(name, make_batch(None, texts=["text"]))
-        response = await _enqueue(request, name, await run(job.to_bytes, is_quick=is_small), claim)
+        response = await _enqueue(request, name, await run(job.to_bytes, is_quick=is_small), batch.time, claim)
         response.headers.update(headers)
         return response
     job.batch = await parts.catalog.with_points(name, batch)
@@ -110,8 +111,8 @@ async def predict(request: Request, name: Name) -> Response:
 async def list_batches(
     request: Request,
     name: Name,
-    after: Annotated[int | None, Query(ge=0, le=LARGEST_NUMBER, description="The last `seq` that you have.")] = None,
-    limit: Annotated[int, Query(ge=1, le=LARGEST_NUMBER)] = 100,
+    after: Annotated[int | None, Query(ge=0, le=LAST_NUMBER, description="The last `seq` that you have.")] = None,
+    limit: Annotated[int, Query(ge=1, le=LAST_NUMBER)] = 100,
 ) -> Response:
     """Past results, oldest first. A page also ends at 8 MiB."""
     page = await services(request).store.results(name, after or 0, min(limit, 10_000))
@@ -124,7 +125,7 @@ async def list_batches(
 
 
 @router.get("/batches/{seq}", response_model=schemas.Result, responses=refusals(404, 410, 503))
-async def get_batch(request: Request, name: Name, seq: Annotated[int, Path(ge=0, le=LARGEST_NUMBER)]) -> Response:
+async def get_batch(request: Request, name: Name, seq: Annotated[int, Path(ge=0, le=LAST_NUMBER)]) -> Response:
     """One past result."""
     page = await services(request).store.results(name, max(seq - 1, 0), 1)
     if page is None:
@@ -136,7 +137,7 @@ async def get_batch(request: Request, name: Name, seq: Annotated[int, Path(ge=0,
     return json_response(page.results[0])
 
 
-async def _enqueue(request: Request, name: str, body: bytes, keyed: Claim | None) -> Response:
+async def _enqueue(request: Request, name: str, body: bytes, time: float | None, keyed: Claim | None) -> Response:
     parts = services(request)
     claim = keyed or Claim(secrets.token_hex(16), "", parts.settings.idempotency_seconds)
     while True:
@@ -144,6 +145,7 @@ async def _enqueue(request: Request, name: str, body: bytes, keyed: Claim | None
             outcome = await parts.queues.add(name, claim, body)
             break
         except NoSuchStream:
+            advance(None, time, None)  # the defaults take no time, and a refusal must create no stream
             await parts.catalog.create(name, parse_config({}))
     location = _location(request, name, claim.id)
     if isinstance(outcome, Receipt):

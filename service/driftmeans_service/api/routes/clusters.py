@@ -9,10 +9,9 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from driftmeans import Result, edits
 from driftmeans.descriptions import describe
 from driftmeans.results import Status
-from driftmeans.state import Change, State
+from driftmeans.state import LAST_NUMBER, Change, State
 from driftmeans_service.api import schemas
 from driftmeans_service.api.inputs import (
-    LARGEST_NUMBER,
     IdempotencyKey,
     Name,
     claim_for,
@@ -29,7 +28,7 @@ from driftmeans_service.threads import run
 
 router = APIRouter(prefix="/v1/streams/{name}/clusters", tags=["clusters"], responses=refusals(404, 503))
 
-_Id = Annotated[int, Path(ge=0, le=LARGEST_NUMBER, examples=[0])]
+_Id = Annotated[int, Path(ge=0, le=LAST_NUMBER, examples=[0])]
 
 
 @router.get("", response_model=schemas.Clusters)

@@ -14,12 +14,14 @@ from driftmeans_service.threads import run
 router = APIRouter(tags=["operations"])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def liveness() -> Health:
     """The process answers."""
     return Health(status="ok")
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=refusals(503))
 async def readiness(request: Request) -> Health:
     """Redis answers, and the kernels are compiled."""

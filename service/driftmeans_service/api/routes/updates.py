@@ -7,7 +7,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, WebSocket, WebSocketDisconnect
 
-from driftmeans_service.api.inputs import LARGEST_NUMBER, Name, services
+from driftmeans.state import LAST_NUMBER
+from driftmeans_service.api.inputs import Name, services
 from driftmeans_service.errors import Unavailable
 from driftmeans_service.streams.feed import TooFarBehind
 
@@ -22,7 +23,7 @@ PROTOCOL = "driftmeans"
 async def updates(
     socket: WebSocket,
     name: Name,
-    after: Annotated[int | None, Query(ge=0, le=LARGEST_NUMBER)] = None,
+    after: Annotated[int | None, Query(ge=0, le=LAST_NUMBER)] = None,
     epoch: Annotated[str | None, Query(max_length=64)] = None,
 ) -> None:
     offered = socket.scope.get("subprotocols", [])

@@ -10,7 +10,6 @@ import numpy as np
 from driftmeans.algorithms.auto.geometric.discovery import SAMPLE, STRAY, discover, distinct
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
 from driftmeans.algorithms.auto.geometric.founding import assign
-from driftmeans.algorithms.auto.geometric.groups import Groups, count_up, gaps, renumber
 from driftmeans.algorithms.auto.geometric.neighbourhoods import neighbourhoods, thinned
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, likeliest, measure_scale, spreads_of
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
@@ -19,6 +18,7 @@ from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Arrays, Floats, Ints, Mask, read_only
 from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.distance import squared_distance
+from driftmeans.kernels.groups import Groups, count_up, gaps, renumber
 from driftmeans.kernels.shuffle import shuffled
 
 CONFIRMATIONS = 3

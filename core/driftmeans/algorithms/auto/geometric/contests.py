@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from driftmeans.algorithms.auto.geometric.founding import clusters_near
-from driftmeans.algorithms.auto.geometric.groups import Groups, gaps, lloyd, renumber, summarize
 from driftmeans.algorithms.auto.geometric.linking import MOVE_DIMENSIONS, link_scores, match
 from driftmeans.algorithms.auto.geometric.mixture import fit_mixture
 from driftmeans.algorithms.auto.geometric.neighbourhoods import members_of, neighbourhoods, swollen, thinned
@@ -13,6 +12,7 @@ from driftmeans.algorithms.auto.geometric.scale import likeliest, spreads_of
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
 from driftmeans.arrays import Floats, Ints, Mask, read_only
 from driftmeans.kernels.distance import distances_to
+from driftmeans.kernels.groups import Groups, gaps, lloyd, renumber, summarize
 
 _SAMPLE = 600
 """The most points of one group that are fitted."""

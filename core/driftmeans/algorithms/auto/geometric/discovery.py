@@ -11,12 +11,12 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
-from driftmeans.algorithms.auto.geometric.groups import count_up, lloyd, renumber
 from driftmeans.algorithms.auto.geometric.valleys import valleys
 from driftmeans.arrays import Floats, Ints, Mask, Points, read_only
 from driftmeans.kernels.cheapest import nearest
 from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.forest import components
+from driftmeans.kernels.groups import count_up, lloyd, renumber
 from driftmeans.kernels.shuffle import shuffled
 
 SAMPLE = 1000

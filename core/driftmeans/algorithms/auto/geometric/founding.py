@@ -3,7 +3,6 @@
 import numpy as np
 
 from driftmeans.algorithms.auto.geometric.forecast import Forecast
-from driftmeans.algorithms.auto.geometric.groups import Groups, count_up, renumber
 from driftmeans.algorithms.auto.geometric.newcomers import OUTSKIRTS, by_radius, group_first, group_newcomers
 from driftmeans.algorithms.auto.geometric.scale import NO_SPREAD, Scale, likeliest, spreads_of, temper
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
@@ -11,6 +10,7 @@ from driftmeans.arrays import Floats, Ints, Points, read_only
 from driftmeans.kernels.cheapest import cheapest, nearest
 from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.distance import distances_to, squared_distance
+from driftmeans.kernels.groups import Groups, count_up, renumber
 
 _NEAR = 6
 """The clusters that each group is compared with."""

@@ -4,7 +4,6 @@ import numpy as np
 
 from driftmeans.algorithms.auto.geometric.audits import Report
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
-from driftmeans.algorithms.auto.geometric.groups import Groups, summarize
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, excess_at, shrunk
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
 from driftmeans.algorithms.auto.geometric.state import WINDOW, Beliefs, Tracks
@@ -13,6 +12,7 @@ from driftmeans.arrays import Floats, Ints
 from driftmeans.batch import Batch
 from driftmeans.kernels.compiler import inner, kernel
 from driftmeans.kernels.distance import squared_distance
+from driftmeans.kernels.groups import Groups, summarize
 
 _SPREAD_MEMORY = 100.0
 """The most past points that stand behind a cluster's spread, on top of two batches' worth."""

@@ -5,7 +5,6 @@ from scipy.special import expit
 
 from driftmeans.algorithms.auto.geometric.audits import CONFIRMATIONS
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
-from driftmeans.algorithms.auto.geometric.groups import Groups, count_up, renumber
 from driftmeans.algorithms.auto.geometric.neighbourhoods import thinned
 from driftmeans.algorithms.auto.geometric.newcomers import OUTSKIRTS
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale
@@ -14,6 +13,7 @@ from driftmeans.algorithms.auto.geometric.state import Tracks
 from driftmeans.arrays import Floats, Ints, read_only
 from driftmeans.kernels.compiler import inner, kernel
 from driftmeans.kernels.distance import squared_distance
+from driftmeans.kernels.groups import Groups, count_up, renumber
 
 _APART = 2.5
 """Standard deviations between two centres within which their closeness builds up, by the shortfall each step."""

@@ -8,12 +8,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
-from driftmeans.algorithms.auto.geometric.groups import Groups
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
 from driftmeans.arrays import Floats, Ints
 from driftmeans.kernels.compiler import inner, kernel
 from driftmeans.kernels.distance import squared_distance
+from driftmeans.kernels.groups import Groups
 
 MOVE_DIMENSIONS = 12.0
 """Moves are seldom spread over more directions than this, however wide the points are."""

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from driftmeans.algorithms.auto.geometric.forecast import Forecast
-from driftmeans.algorithms.auto.geometric.groups import Groups
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, shrunk
 from driftmeans.arrays import Floats, Ints, Points
 from driftmeans.kernels.compiler import inner, kernel
 from driftmeans.kernels.distance import squared_distance
+from driftmeans.kernels.groups import Groups
 
 _PASSES = 20
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from driftmeans.algorithms.auto.geometric.forecast import Forecast
-from driftmeans.algorithms.auto.geometric.groups import Groups
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
 from driftmeans.arrays import Floats, Ints, Mask, read_only
 from driftmeans.kernels.cheapest import nearest
 from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.forest import components
+from driftmeans.kernels.groups import Groups
 
 _OVERLAP = 3.2
 """Groups overlap if their means are within this many of their two standard deviations, summed."""

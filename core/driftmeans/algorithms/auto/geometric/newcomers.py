@@ -3,7 +3,6 @@
 import numpy as np
 
 from driftmeans.algorithms.auto.geometric.discovery import SAMPLE, STRAY, discover
-from driftmeans.algorithms.auto.geometric.groups import count_up, renumber
 from driftmeans.algorithms.auto.geometric.scale import (
     NO_SPREAD,
     Scale,
@@ -13,12 +12,13 @@ from driftmeans.algorithms.auto.geometric.scale import (
     spreads_of,
     tails_of,
 )
-from driftmeans.arrays import NO_ROWS, Floats, Ints, Points, read_only
+from driftmeans.arrays import NO_ROWS, Floats, Ints, Points, ones, read_only
 from driftmeans.errors import ClusterLimitError
 from driftmeans.kernels.cheapest import nearest
 from driftmeans.kernels.descent.passes import Past, descend
 from driftmeans.kernels.distance import distances_to
 from driftmeans.kernels.forest import components
+from driftmeans.kernels.groups import count_up, renumber
 from driftmeans.kernels.shuffle import shuffled
 from driftmeans.kernels.sphere import FLAT
 
@@ -130,7 +130,7 @@ def _with_leftovers(
 def by_radius(points: Points, radius: float, scale: Scale, limit: int) -> Ints:
     """DP-means."""
     nobody = Past(NO_ROWS, np.empty((0, points.shape[1])), np.empty(0), np.empty(0), FLAT)
-    found = descend(points, read_only(np.ones(len(points))), nobody, max(radius, 1e-120), limit, (0, 0, 0))
+    found = descend(points, ones(len(points)), nobody, max(radius, 1e-120), limit, (0, 0, 0))
     if not len(found.rows):
         raise too_many(limit, scale)
     return found.labels

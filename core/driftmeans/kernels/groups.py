@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftmeans.arrays import Array, Floats, Ints, Points, read_only
+from driftmeans.arrays import Array, Floats, Ints, Points, ones, read_only
 from driftmeans.kernels.cheapest import nearest
-from driftmeans.kernels.compiler import as_offset, kernel
+from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.distance import squared_distance
 
 
@@ -32,7 +32,7 @@ def gaps(groups: Groups) -> Floats:
 
 def count_up(points: Points, labels: Ints, count: int) -> Groups:
     """`summarize`, with every point counted once."""
-    return summarize(points, read_only(np.ones(len(points))), labels, count)
+    return summarize(points, ones(len(points)), labels, count)
 
 
 @kernel
@@ -42,12 +42,12 @@ def summarize(points: Points, weights: Floats, labels: Ints, count: int) -> Grou
     anchor, sums = np.zeros((count, width)), np.zeros((count, width))
     size, scatter = np.zeros(count), np.zeros(count)
     for i in range(len(points)):
-        k, weight = as_offset(labels[i]), weights[i]
+        k, weight = np.uint64(labels[i]), weights[i]
         if size[k] == 0:
             for axis in range(width):
                 anchor[k, axis] = points[i, axis]
         size[k] += weight
-        scatter[k] += weight * squared_distance(points, i, anchor, k)
+        scatter[k] += weight * squared_distance(points, i, anchor, labels[i])
         for axis in range(width):
             sums[k, axis] += weight * (points[i, axis] - anchor[k, axis])
     for g in range(count):
