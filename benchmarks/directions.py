@@ -7,8 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import streams
 from benchmarks.configs import TUNED
-from benchmarks.scoring import mean_accuracy, print_row
-from benchmarks.speed import median_batch
+from benchmarks.scoring import mean_accuracy, median_batch, print_row
 from driftmeans import Tracker
 
 ROUNDS = 5

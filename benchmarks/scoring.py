@@ -1,5 +1,7 @@
 """Running a stream, scoring it, and printing the result."""
 
+import time
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -42,6 +44,20 @@ def switches(stream, **config):
 
 def mean_accuracy(samples, **config):
     return np.mean([id_accuracy(track(stream, **config), stream) for stream in samples])
+
+
+def times(update, stream):
+    seconds = []
+    for points, _ in stream:
+        start = time.perf_counter()
+        update(points)
+        seconds.append(time.perf_counter() - start)
+    return seconds
+
+
+def median_batch(update, stream):
+    """Seconds, leaving out the first two batches."""
+    return np.median(times(update, stream)[2:])
 
 
 def print_row(*cells, header=False):

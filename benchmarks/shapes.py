@@ -13,8 +13,7 @@ from sklearn.cluster import SpectralClustering
 from threadpoolctl import threadpool_limits
 
 from benchmarks import streams
-from benchmarks.scoring import id_accuracy, print_row, track, tracked_accuracy
-from benchmarks.speed import median_batch
+from benchmarks.scoring import id_accuracy, median_batch, print_row, track, tracked_accuracy
 from driftmeans import Tracker
 
 SPECTRAL = {"algorithm": "spectral"}

@@ -1,31 +1,15 @@
 """`Tracker.update` beside scikit-learn's `MiniBatchKMeans.partial_fit`, which is told the number of clusters."""
 
-import time
-
 import numpy as np
 from river.cluster import DBSTREAM
 from sklearn.cluster import MiniBatchKMeans
 from threadpoolctl import threadpool_limits
 
-from benchmarks.scoring import id_accuracy, mean_accuracy, print_row
+from benchmarks.scoring import id_accuracy, mean_accuracy, median_batch, print_row, times
 from benchmarks.streams import WORKLOADS
 from driftmeans import Tracker
 
 ROUNDS = 7
-
-
-def times(update, stream):
-    seconds = []
-    for points, _ in stream:
-        start = time.perf_counter()
-        update(points)
-        seconds.append(time.perf_counter() - start)
-    return seconds
-
-
-def median_batch(update, stream):
-    """Seconds, leaving out the first two batches."""
-    return np.median(times(update, stream)[2:])
 
 
 def nearest_center(centers):

@@ -21,8 +21,7 @@ import uvloop
 from threadpoolctl import threadpool_limits
 from websockets.asyncio.client import connect
 
-from benchmarks.scoring import print_row
-from benchmarks.speed.library import median_batch
+from benchmarks.scoring import median_batch, print_row
 from benchmarks.speed.load import back_and_forth, client, milliseconds, request
 from benchmarks.streams import WORKLOADS
 from driftmeans import Tracker

@@ -63,6 +63,8 @@ class DriftMeans:
         if not self.__sklearn_is_fitted__():
             return self._learn(Tracker(**self._given()), X, sample_weight, time)
         if changed := {key: value for key, value in self.get_params().items() if value != self._fitted_with[key]}:
+            if fixed := changed.keys() & {"max_clusters", "text_model"}:
+                raise InputError(f"{min(fixed)} cannot change between batches: call fit")
             self.tracker_.configure(**changed)
         return self._learn(self.tracker_, X, sample_weight, time)
 
@@ -104,7 +106,8 @@ class DriftMeans:
         return Tags("clusterer", TargetTags(required=False), input_tags=InputTags(string=True))
 
     def _given(self) -> dict[str, Any]:
-        return {key: value for key, value in self.get_params().items() if value is not None}
+        given = {key: value for key, value in self.get_params().items() if value is not None}
+        return {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
 
     def _learn(self, tracker: Tracker, X: Any, weights: ArrayLike | None, time: float | str | date | None) -> Self:
         rows, is_first = _rows(X), tracker is not vars(self).get("tracker_")
@@ -117,7 +120,7 @@ class DriftMeans:
             if names := _column_names(X):
                 self.feature_names_in_ = np.array(names, dtype=object)
         if "points" in rows and len(self.labels_):
-            self.n_features_in_ = np.shape(X)[1]
+            self.n_features_in_ = np.shape(rows["points"])[1]
         return self
 
 
@@ -125,8 +128,11 @@ def _rows(X: Any) -> dict[str, Any]:
     """As the keyword argument that a tracker takes."""
     if hasattr(X, "toarray"):
         raise InputError("a sparse matrix is not supported: make it dense, or reduce it as TruncatedSVD does")
-    is_flat = isinstance(X, list | tuple) or getattr(X, "ndim", 0) == 1
-    return {"texts" if is_flat and isinstance(next(iter(X), None), str) else "points": X}
+    if getattr(X, "shape", ())[1:] == (1,) and np.asarray(X).dtype.kind in "OU":  # a frame's lone column
+        X = np.asarray(X)[:, 0] if isinstance(next(iter(np.asarray(X)[:, 0]), None), str) else X
+    if isinstance(X, list | tuple) or getattr(X, "ndim", 0) == 1:
+        return {"texts" if any(isinstance(item, str) for item in X) else "points": list(X)}
+    return {"points": X}
 
 
 def _column_names(X: Any) -> list[str]:

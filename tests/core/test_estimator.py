@@ -62,3 +62,9 @@ def test_texts_and_a_parameter_that_changes_on_the_way():
     model = DriftMeans(algorithm="topics").partial_fit(texts)
     assert model.labels_.tolist() == [0, 1] * 10
     assert model.set_params(alpha=3).partial_fit(texts).tracker_.config["alpha"] == 3
+
+
+def test_a_frames_column_of_vectors_or_of_texts():
+    frame = pd.DataFrame({"embedding": list(blobs(A, B)), "text": ["red apple pie"] * 30 + ["stormy ocean waves"] * 30})
+    assert DriftMeans(max_clusters=np.int64(5)).fit(frame["embedding"]).labels_.tolist() == TRUTH
+    assert DriftMeans(algorithm="topics").fit(frame[["text"]]).labels_.tolist() == TRUTH

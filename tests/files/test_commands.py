@@ -53,9 +53,16 @@ def test_a_state_goes_on_whatever_the_order_of_columns_and_survives_a_failure(tm
     assert len(Tracker.from_bytes(before).clusters) == 3
 
 
+def test_daily_files_keep_their_ids():
+    days = [as_csv([blobs(A, B)]).replace("batch", "date").replace("\n0,", f"\n2030-01-0{day},") for day in (1, 2)]
+    assert [labels_in(run("cluster --state s", day))[::30] for day in days] == [[0, 1], [0, 1]]
+    assert "give --time-unit" in run("cluster --state t --time date", days[0], status=1).stderr
+
+
 def test_cells_that_a_spreadsheet_would_run_stay_text():
     texts = ["=1+1 is two", "@everyone look here", "-cmd|' /C calc'!A0", "+49 is Germany's code", "A bare\rreturn"]
     data = "=id,cluster,text\n" + "".join(f'-1.5,+2,"{text}"\n' for text in texts)
+    assert "a;'=1+1" in run("cluster --algorithm topics", "text\na;=1+1").stdout
     rows = list(csv.reader(io.StringIO(run("cluster --algorithm topics", data).stdout)))
     assert rows[0] == ["'=id", "cluster_old", "text", "cluster"]
     assert [row[:3] for row in rows[1:]] == [

@@ -40,7 +40,10 @@ def npy(array):
     "data",
     [
         CLEAN,
-        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        *(
+            CLEAN.encode(encoding)
+            for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le")
+        ),
         *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", "\r\r\n", ",\n", "\n\n", "\n,,\n")),
         *(CLEAN.replace(",", delimiter) for delimiter in (";", "\t", "|", " , ", "\u00a0,")),
         CLEAN.replace(",", ";").replace(".", ","),
@@ -48,6 +51,10 @@ def npy(array):
         CLEAN.replace("1234.25", '"1,234.25"').replace("-2", "\u22122").replace("0.5", "5E-01"),
         CLEAN.replace("1234", "1\u00a0234").replace("-2", "(2)"),
         'id,x,y\n"a","1,5","-2"\n"b","1234,25","0,5"\n"c","3","4"',
+        "id;x;y\na;1,5;-2;\nb;1234,25;0,5;\nc;3;4;\n",
+        "x,y\n1.5,-2,\n1234.25,0.5,\n3,4,\n",
+        "Sales report, March\n\nx,y\n1.5,-2\n1234.25,0.5\n3,4\n",
+        "x y kind\n1.5 -2 setosa\n1234.25 0.5 setosa\n3 4 other\n",
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Survey results\n\n" + CLEAN,
         "Survey results,,\nExported: 2030-01-01,,\n,,\n" + CLEAN,
@@ -94,6 +101,9 @@ def test_a_code_page_is_guessed_and_reported_however_late_it_shows(encoding, tex
         ("My export\ntext\nThe first one\nThe second", ["The first one", "The second"]),
         ("The first of them\nThe second of them\n", ["The first of them", "The second of them"]),
         ('n,Body\n7,"Two\nlines, ""quoted"""\n8,"Hi" she said\n9,\n', ['Two\nlines, "quoted"', '"Hi" she said', ""]),
+        ("#fail it is lost again\n#angry nobody is there", ["#fail it is lost again", "#angry nobody is there"]),
+        ('"caf\\u00e9 is shut"', ["café is shut"]),
+        ("[10:00] disk is full on [a]", ["[10:00] disk is full on [a]"]),
         ('"a b c"\n"d, e f"', ["a b c", "d, e f"]),
         ('{"stars": 4, "text": "12"}\n{"stars": 1, "text": "Too late"}\n{"text": "No"}', ["12", "Too late", "No"]),
     ],
@@ -110,6 +120,7 @@ def test_texts_stay_as_they_were_typed(data, texts):
         "2030-01-{} 00:00:00 UTC",
         "2030/01/{}",
         "203001{}",
+        "203001{}000000",
         "{}.01.2030",
         "{}/01/30 00:00",
         "1/{}/2030 12:00 AM",
@@ -129,9 +140,17 @@ def test_each_spelling_of_a_date_gives_the_same_time(spelling):
         ('x,y\n"1,234",5\n', "--decimal point or --decimal comma", {"decimal": "comma"}, "points", [[1.234, 5]]),
         ("x;y\n1.234;5\n", "--decimal point or", {"decimal": "comma"}, "points", [[1234, 5]]),
         ("x\n1,5\n2,25\n", "--delimiter none or", {"delimiter": "none"}, "points", [[1.5], [2.25]]),
+        ("Betrag\n1.234,50\n987,10\n", "--delimiter none or", {"delimiter": "none"}, "points", [[1234.5], [987.1]]),
+        ("land,2019,2020\nFrance,10,12\n", "--header or", {"header": True}, "points", [[10, 12]]),
         ("2029,2030\n0.5,1.5\n", "--header or --no-header", {"header": True}, "points", [[0.5, 1.5]]),
         ("apple\npear\n", "--header or --no-header", {"header": False}, "texts", ["apple", "pear"]),
-        ("date,x\n01/02/2030,1\n", "--date-order dmy or", {"date_order": "mdy"}, "time", NEW_YEAR + 86400),
+        (
+            "date,x\n01/02/2030,1\n",
+            "--date-order dmy or",
+            {"date_order": "mdy", "time": "date"},
+            "time",
+            NEW_YEAR + 86400,
+        ),
     ],
 )
 def test_what_is_ambiguous_names_the_option_that_settles_it(data, message, options, key, value):
@@ -151,6 +170,11 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(data, message, optio
         (CLEAN.replace("0.5", "1e999"), {}, "is beyond 1e+100"),
         ("x,y\n1,2 kg\n3,4 kg\n", {}, "'2 kg' is not a plain number"),
         (CLEAN.replace("0.5", "0,5"), {}, "row 2 (line 3) has 4 values, but the table has 3 columns"),
+        ("# x y\n1.5 2\n3 4", {"columns": "z"}, "no column 'z', only 'x', 'y'"),
+        ('x\n1.5\n""\n3', {}, "row 2 (line 3), column 'x': the value is missing"),
+        ('1\t"Best phone\n2\tnot bad\n3\tit is 15"\n', {"header": False}, "line 1 opens a quote"),
+        ('{"x": 1, "a": ' + "[" * 900 + "]" * 900 + "}", {}, "nested too deeply"),
+        ("a" + "," * 20_000, {}, "more columns than the limit"),
         (CLEAN + "Total,1238.75,2.5\n", {}, "a row of totals"),
         ('id,text\n1,"Open the door\n2,Then "shut" it\n3,And leave\n', {}, "line 2 opens a quote"),
         (CLEAN, {"columns": "x,z"}, "--columns: there is no column 'z', only 'id', 'x', 'y'"),
@@ -174,6 +198,11 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(data, message, optio
 def test_a_fault_is_named_with_its_place(data, options, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(data, **options)
+
+
+def test_a_column_that_only_looks_like_times_is_left_out():
+    batches, notes = read("phone,born,age\n555-123-4567,01/02/1990,30\n555-987-6543,01/02/1980,40\n")
+    assert (batches, "'phone' (not all of it is times)" in notes) == ([{"points": [[30], [40]]}], True)
 
 
 def test_it_says_what_it_used_and_left_out():

@@ -93,6 +93,8 @@ def test_errors_name_their_cause(remote, tight_server):
     remote.update([A])
     with pytest.raises(ServiceError, match=r"1 dimensions.*HTTP 422"):
         remote.queue([[1]]).result()
+    with pytest.raises(ServiceError, match="'radius' is nan"):
+        remote.configure(radius=np.nan)
     with pytest.raises(InputError, match="row 0, column 1 is nan"):
         remote.update([[1, np.nan]])
     with Client(tight_server.url, "read-s3cret") as reader, Client(tight_server.url, "wrong") as stranger:

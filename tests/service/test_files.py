@@ -42,6 +42,7 @@ def test_a_file_is_one_batch(stream, headers, body):
         (CSV, {"decimal": "dot"}, "1,2", 422, "query parameter 'decimal'"),
         (CSV, {}, "", 422, "no rows"),
         (CSV, {}, "0.5\n" * 1001, 413, "limit of 1000"),
+        (CSV, {}, gzip.compress(gzip.compress(b"1,2" * 99, mtime=0)[:-9], mtime=0), 400, "not text"),
         (JSONL, {}, "[1]\n[2", 400, "line 2"),
         ({}, {}, "x,y\n1,2", 400, "Content-Type: text/csv"),
         ({}, {"columns": "x"}, '{"points": []}', 422, "'columns' needs the Content-Type"),

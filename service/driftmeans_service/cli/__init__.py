@@ -84,7 +84,9 @@ def cluster(
     file: _File = "-",
     state: Annotated[Path | None, _variable("STATE", "Go on from this file, if it exists, and save to it.")] = None,
     plot: Annotated[Path | None, _variable("PLOT", "Draw the result in this PNG, SVG or PDF file.")] = None,
-    max_clusters: Annotated[int, _variable("MAX_CLUSTERS", "The most that are alive at once.", min=1)] = 20_000,
+    max_clusters: Annotated[
+        int, _variable("MAX_CLUSTERS", "The most alive at once. A state keeps its own.", min=1)
+    ] = 20_000,
     **flags: Any,
 ) -> None:
     """Write a file's rows to standard output as CSV, with a `cluster` column. It needs no server."""

@@ -20,7 +20,8 @@ def cluster(name: str, state: Path | None, picture: Path | None, max_clusters: i
     keys, plot = config_in(flags), picture and Plot(picture)
     if state:
         saved.check_writable(state, "--state")
-    if state and state.exists():
+    is_new = not (state and state.exists())
+    if state and not is_new:
         tracker = saved.load(state)
         tracker.configure(**keys)
     else:
@@ -28,10 +29,12 @@ def cluster(name: str, state: Path | None, picture: Path | None, max_clusters: i
     with opened(name) as file, ExitStack() as stack:
         source = read(file, name, flags, tracker.config)
         if source.selection.time is not None and "time_unit" not in tracker.config:
-            if tracker.clusters and not flags["time"]:
-                source.batches.sends_time = False
+            if is_new:
+                tracker.configure(time_unit=source.lasting_time_unit() if state else source.batches.time_unit)
+            elif flags["time"]:
+                raise InputError("--time: this state was made with no times, and cannot take any")
             else:
-                tracker.configure(time_unit=source.batches.time_unit)
+                source.batches.sends_time = False
         output, waiting = Output(source.table), _hint_at_compiling()
         stack.callback(waiting.cancel)
         source.report()

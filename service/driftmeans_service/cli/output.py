@@ -13,6 +13,7 @@ from driftmeans_service.files.table import Row, Table
 from driftmeans_service.files.values import as_text
 
 _PLAIN = re.compile(r"-\d+\.?\d*")
+_INNER_FORMULA = re.compile(r"(?<=[;\t])(?=[=@]|[+-][^\d\s])")
 _FORMULA_STARTS = tuple("=+-@\t\r\uff1d\uff0b\uff0d\uff20")
 
 
@@ -42,6 +43,9 @@ class Output:
 
     def _safe(self, cell: object) -> str:
         text = cell if isinstance(cell, str) else as_text(cell)
+        if (";" in text or "\t" in text) and _INNER_FORMULA.search(text):
+            self._notes.counts["Cells that got a ' after a semicolon or a tab, where a spreadsheet may split them"] += 1
+            text = _INNER_FORMULA.sub("'", text)
         if text.startswith(_FORMULA_STARTS) and len(text) > 1 and not (_PLAIN.fullmatch(text) or is_number(text)):
             self._notes.counts["Cells that got a ' in front, so that no spreadsheet runs them"] += 1
             return f"'{text}"

@@ -32,7 +32,7 @@ def send(name: str, stream_name: str, flags: dict[str, Any]) -> None:
         file.seek(start)
         source = read(file, name, flags, config or keys)
         if not config:
-            stream.create(**keys | {"time_unit": source.batches.time_unit})
+            stream.create(**keys | {"time_unit": source.lasting_time_unit()})
         elif "time_unit" not in config and not flags["time"]:
             source.batches.sends_time = False
         output = Output(source.table)

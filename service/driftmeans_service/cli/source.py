@@ -39,6 +39,12 @@ class Source(NamedTuple):
                     task, completed=self.file.tell() if size else 0, description=f"{chunk.rows[-1].number:,} rows"
                 )
 
+    def lasting_time_unit(self) -> float | None:
+        """For a stream that later files will go on with. It can never change."""
+        if self.batches.sends_time and not self.batches.shows_pace:
+            raise InputError("this file is one batch, and cannot show the time between batches: give --time-unit")
+        return self.batches.time_unit
+
     def report(self) -> None:
         for note in self.table.notes.take():
             say(note)

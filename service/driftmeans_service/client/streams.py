@@ -1,6 +1,7 @@
 """The client, and its handle on one stream. Methods are named as `Tracker`'s are."""
 
 import io
+import json
 import os
 import re
 import secrets
@@ -177,8 +178,8 @@ class Stream:
         self._transport.request("DELETE", self._path, is_done_if_gone=True)
 
     def _json(self, method: str, path: str, body: object = None, **options: Any) -> Any:
-        if body is not None:
-            options["content"] = orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY)
+        if body is not None:  # orjson would write NaN as null, which stands for a key's default
+            options["content"] = json.dumps(body, default=lambda value: np.asarray(value).tolist())
         return orjson.loads(self._transport.request(method, self._path + path, **options).content)
 
 

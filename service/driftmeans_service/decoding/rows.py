@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from driftmeans import InputError
 from driftmeans_service.decoding.limits import check_shape, check_texts
+from driftmeans_service.errors import Refusal
 from driftmeans_service.files.selection import Wishes, select
 from driftmeans_service.files.table import Hints
 from driftmeans_service.files.tables import Format, open_table
@@ -48,6 +49,8 @@ def read_rows(body: bytes, format: Format, options: RowOptions, settings: Settin
     while rows := list(islice(table.rows, min(max(len(table.sample), 1), 50_000 // len(table.names) + 1))):
         pieces.append(piece := values.batch(rows))
         count, last = count + len(rows), rows[-1]
+        if count * len(table.names) > 2 * len(body) + 10**6:
+            raise Refusal(413, f"the body has {len(table.names)} columns, and most rows lack most: leave those out")
         if "texts" in piece:
             check_texts(count, settings)
         else:

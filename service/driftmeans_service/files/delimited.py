@@ -14,7 +14,7 @@ from driftmeans.errors import show
 from driftmeans_service.files.encodings import LONGEST_LINE
 from driftmeans_service.files.kinds import TEXT_NAMES, kind_of, usual_kind, words_in
 from driftmeans_service.files.numbers import is_number
-from driftmeans_service.files.table import Hints, Notes, Row, Table, listed, numbered
+from driftmeans_service.files.table import MOST_COLUMNS, Hints, Notes, Row, Table, listed, numbered
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 """The first of those that fit equally well is taken: a comma may be a decimal mark."""
@@ -28,6 +28,18 @@ csv.field_size_limit(LONGEST_LINE)
 class _Record(NamedTuple):
     line: int
     cells: list[str]
+    is_quoted: bool = False
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0] == "#" or self.cells[0].startswith("# ")
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(map(is_number, self.cells))
+
+    def fits(self, width: int) -> bool:
+        return len(self.cells) >= width and not any(self.cells[width:])
 
     @property
     def filled(self) -> int:
@@ -48,9 +60,12 @@ def read_delimited(lines: Iterator[str], hints: Hints, notes: Notes, wanted: Seq
         return Table([], iter(()), hints, notes)
 
     start, width = _find_start(some), _usual_width(some)
+    if delimiter == " " and some[start].cells[0] == "#":
+        del some[start].cells[0]
     has_header = hints.header if hints.header is not None else _has_header(some[start:], width, wanted, hints)
     if start:
-        _check_title(some[start - 1], some[start:], has_header, delimiter, hints)
+        if not has_header:
+            _check_title(some[start - 1], some[start], delimiter, hints)
         notes.lines.append(f"Lines above line {some[start].line} were taken for a title: {show(some[0].cells[0])}")
     width = max(width, len(some[start].cells)) if has_header else width
     while width > 1 and _is_stray(some[start:], width - 1, has_header):
@@ -58,6 +73,10 @@ def read_delimited(lines: Iterator[str], hints: Hints, notes: Notes, wanted: Seq
     header = (some[start].cells + [""] * width)[:width] if has_header else None
     if not has_header:
         notes.lines.append("The file has no header")
+    elif width == 1 and hints.header is None and not TEXT_NAMES.fullmatch(plain_name(some[start].cells[0])):
+        notes.lines.append(
+            f"Line {some[start].line} was taken for a header. If not, give {hints.option('header', False)}"
+        )
     records = _records(chain(head, lines), delimiter)
     rows = _rows((each for each in records if each.line >= some[start].line + has_header), header, width, notes)
     names = [header[0].removeprefix("# "), *header[1:]] if header else numbered(width)  # as numpy writes a header
@@ -94,9 +113,11 @@ def _records(lines: Iterable[str], delimiter: str) -> Iterator[_Record]:
         for cells in reader:
             if len(held) > 1:
                 _check_quotes(held, delimiter)
+                if delimiter == "\t" and {line.count("\t") for line in held if line} == {len(cells) - 1} != {0}:
+                    raise csv.Error  # each of its lines is a row, between two texts that each have a stray quote
             elif '"' in held[0]:
                 cells = _as_typed(held[0], delimiter, cells)
-            yield _Record(start, [cell.strip() for cell in cells])
+            yield _Record(start, [cell.strip() for cell in cells], '"' in held[0])
             start += len(held)
             held.clear()
     except csv.Error:
@@ -105,7 +126,7 @@ def _records(lines: Iterable[str], delimiter: str) -> Iterator[_Record]:
 
 def _check_quotes(lines: list[str], delimiter: str) -> None:
     """Raises `csv.Error` unless each quoted cell ends at a delimiter or at the end of a line."""
-    trimmed = (re.sub(rf'" +(?={re.escape(delimiter)}|\s*$)', '"', line) for line in lines if line)
+    trimmed = (re.sub(rf'" ++(?={re.escape(delimiter)}|\s*+$)', '"', line) for line in lines if line)
     next(csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True))
 
 
@@ -124,32 +145,38 @@ def _look(head: list[str], delimiter: str) -> list[_Record]:
     try:
         found.extend(record for record in _records(head, delimiter) if record.filled)
     except InputError:
-        found = found or [_Record(1, [""])]
+        found = found or [_Record(at + 1, line.split(delimiter)) for at, line in enumerate(head) if line.strip()]
+    if delimiter != " " and found and min(len(record.cells) for record in found[-2:]) > MOST_COLUMNS:
+        raise InputError(f"the file has more columns than the limit of {MOST_COLUMNS}")
     return found
 
 
 def _usual_width(records: list[_Record]) -> int:
-    widths = Counter(len(record.cells) for record in records if not record.cells[0].startswith("#"))
-    return max(widths, key=lambda width: (widths[width], width), default=len(records[-1].cells))
+    """Rows may end with a delimiter that their header lacks."""
+    widths = Counter(len(record.cells) for record in records if not record.is_comment)
+    width = max(widths, key=lambda width: (widths[width], width), default=len(records[-1].cells))
+    is_padded = width > 2 and all(record.fits(width - 1) for record in records if len(record.cells) == width)
+    return width - (is_padded and any(record.filled == len(record.cells) == width - 1 for record in records[:8]))
 
 
 def _find_delimiter(head: list[str]) -> str:
     best, most = _NONE, 0.0
     for delimiter in DELIMITERS.values():
-        records = [record for record in _look(head, delimiter) if not record.cells[0].startswith("#")]
-        if not records or (width := _usual_width(records)) < 2:
+        if delimiter == " " and most:
+            break
+        records = [record for record in _look(head, delimiter) if not record.is_comment]
+        if not records or not 2 <= (width := _usual_width(records)) <= MOST_COLUMNS:
             continue
         is_named = TEXT_NAMES.fullmatch(plain_name(records[0].cells[0])) and len(records[0].cells) == 1
-        if delimiter == " " or is_named:  # a lone column of texts has spaces and commas too
-            kinds = {
-                usual_kind([each.cells[at] for each in records if len(each.cells) == width]) for at in range(width)
-            }
-            if kinds - {"number", "missing"} and (delimiter == " " or kinds <= {"text", "missing"}):
-                continue
         table = records[_find_start(records) :]
-        share = sum(len(record.cells) == width for record in table) / len(table)
+        share = sum(record.fits(width) for record in table) / len(table)
+        if delimiter == " " or is_named:  # a lone column of texts has spaces and commas too
+            kinds = [usual_kind([each.cells[at] for each in table if each.fits(width)]) for at in range(width)]
+            is_numeric = kinds.count("number") > width / 2 and (share > 0.9 or "text" not in kinds)
+            if not is_numeric and (delimiter == " " or set(kinds) <= {"text", "missing"}):
+                continue
         is_headed = len(table[0].cells) >= width and len(records) - len(table) <= 8
-        if share >= 0.5 and is_headed and (score := share * len(table)) > most and (delimiter != " " or not most):
+        if share >= 0.5 and is_headed and (score := share * len(table)) > most:
             best, most = delimiter, score
     return best
 
@@ -158,16 +185,17 @@ def _find_start(records: list[_Record]) -> int:
     """Titles and comments come first. A row that has numbers is neither, even if it lacks some."""
     width = _usual_width(records)
     usual = max(Counter(record.filled for record in records).most_common(1)[0][0], 1)
-    for at, record in enumerate(records[:-1]):
-        is_comment = record.cells[0].startswith("#") and (record.filled < width or width == 1 < words_in(record.cells))
-        is_comment |= record.cells[0].startswith("# ") and not any(map(is_number, records[at + 1].cells))
-        is_sparse = record.filled == 1 < usual or (len(record.cells) < width and record.filled < usual)
+    for at, (record, following) in enumerate(pairwise(records)):
+        is_short = record.cells[0].startswith("#") and record.filled < width
+        if is_short or (record.is_comment and (not following.has_numbers or width == 1 < words_in(record.cells))):
+            continue
+        is_title = record.filled == 1 < usual or (len(record.cells) < width and record.filled < usual)
         if width == 1:
-            is_sparse = (
-                any(_is_name(later.cells[0], records[at + 2 :]) for later in records[at + 1 : at + 2]) and at < 3
-            )
+            is_title = at < 3 and _is_name(following.cells[0], records[at + 2 :])
+        elif following.line > record.line + 1 and not (record.has_numbers or following.has_numbers):
+            is_title |= all(later.has_numbers for later in records[at + 2 : at + 4]) and at + 2 < len(records)
         is_header = len(record.cells) == width == 2 and not record.cells[0]  # of a data frame with an index
-        if not is_comment and (not is_sparse or is_header or kind_of(record.cells[0]) == "number"):
+        if not is_title or is_header or kind_of(record.cells[0]) == "number":
             return at
     return len(records) - 1
 
@@ -178,12 +206,14 @@ def _is_name(cell: str, below: list[_Record]) -> bool:
     return is_over_numbers or bool(TEXT_NAMES.fullmatch(plain_name(cell)) and words_in([cell]) == 1)
 
 
-def _check_title(title: _Record, table: list[_Record], has_header: bool, delimiter: str, hints: Hints) -> None:
-    cells = [cell for record in table for cell in record.cells]
-    is_split = len(cells) == 2 * len(table) and all(re.fullmatch(r"-?\d+", cell) for cell in cells)
-    if delimiter == "," and is_split and len(title.cells) == 1 and not (has_header or hints.delimiter):
-        options = f"{hints.option('delimiter', 'none')} or {hints.option('delimiter', 'comma')}"
-        raise InputError(f"line {table[0].line} may be one number with a decimal comma, or two numbers: give {options}")
+def _check_title(title: _Record, first: _Record, delimiter: str, hints: Hints) -> None:
+    """One cell, right above a table with no header, may be the header of one column whose values hold the delimiter."""
+    is_lone = len(title.cells) == 1 or delimiter == " "
+    if delimiter in ", " and is_lone and title.line + 1 == first.line and not (title.is_comment or hints.delimiter):
+        options = " or ".join(
+            hints.option("delimiter", name) for name in ("none", "comma" if delimiter == "," else "space")
+        )
+        raise InputError(f"line {first.line} may be one value under {show(title.cells[0])}, or several: give {options}")
 
 
 def _has_header(records: list[_Record], width: int, wanted: Sequence[str], hints: Hints) -> bool:
@@ -198,8 +228,8 @@ def _has_header(records: list[_Record], width: int, wanted: Sequence[str], hints
         return not numbers and words_in(first) < 3
     if typed and not (kinds["number"] or kinds["date"] or kinds["vector"]):
         return bool(kinds["text"]) or not first[0]
-    is_count = len(numbers) > 1 and all(map(str.isdecimal, numbers)) and _counts_up(numbers)
-    if is_count and all(not cell.isdecimal() for at in typed if is_number(first[at]) for cell in below[at]):
+    has_fractions = all(not cell.isdecimal() for at in typed if is_number(first[at]) for cell in below[at])
+    if _may_be_names(numbers, has_fractions):
         if not first[0] or kinds["text"]:
             return True
     elif typed:
@@ -215,15 +245,20 @@ def _has_header(records: list[_Record], width: int, wanted: Sequence[str], hints
     raise InputError(f"line {records[0].line} may be a header or a row of data ({listed(first)}): give {options}")
 
 
-def _counts_up(numbers: list[str]) -> bool:
-    """As a data frame's default names, or years, do."""
-    return all(len(b) < 9 > len(a) and int(b) == int(a) + 1 for a, b in pairwise(numbers))
+def _may_be_names(numbers: list[str], is_over_fractions: bool) -> bool:
+    """As years, wavelengths or a data frame's default names are."""
+    if len(numbers) < 2 or not all(len(cell) < 9 and cell.isdecimal() for cell in numbers):
+        return False
+    values = list(map(int, numbers))
+    gaps = {later - value for value, later in pairwise(values)}
+    are_years = min(gaps) > 0 and len(gaps) == 1 and 1900 <= values[0] < values[-1] <= 2100
+    return are_years or (is_over_fractions and min(gaps) > 0 and (gaps == {1} or len(values) > 2))
 
 
 def _rows(records: Iterator[_Record], header: list[str] | None, width: int, notes: Notes) -> Iterator[Row]:
     number = empty = 0
-    for line, cells in records:
-        if not any(cells):
+    for line, cells, is_quoted in records:
+        if not any(cells) and not (is_quoted and width == 1):
             empty += 1
             continue
         if len(cells) > width and any(cells[width:]):

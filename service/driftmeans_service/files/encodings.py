@@ -74,6 +74,8 @@ def _given(hints: Hints) -> str | None:
 def _marked(data: bytes) -> str | None:
     if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
         return marked
+    if data[1:4] == b"\0\0\0" or data[:3] == b"\0\0\0":
+        return "utf-32-le" if data[0] else "utf-32-be"
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
     if max(even, odd) > max(len(data[:2000]) / 50, 5 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"

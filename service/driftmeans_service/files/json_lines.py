@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -13,6 +14,7 @@ from driftmeans.columns import plain_name
 from driftmeans.errors import show
 from driftmeans_service.files.table import MOST_COLUMNS, Hints, Notes, Row, Table, Unreadable, numbered
 
+_DEEPEST = 16
 _HEAD_LINES, _HEAD_SIZE = 1000, 2**21
 _LONG_NUMBER = re.compile(r"(?<![\d.])\d{19}")
 """orjson would round it."""
@@ -84,13 +86,32 @@ def _values(lines: Iterator[str]) -> Iterator[tuple[int, Any, int]]:
     for number, line in enumerate(lines, 1):
         if text := line.strip():
             try:
-                yield number, _parse(text), len(text)
+                yield number, _shallow(_parse(text), text), len(text)
             except (ValueError, RecursionError) as error:
                 cause = getattr(error, "msg", "it is nested too deeply, or has too long a number")
                 place = f", column {error.colno}" if isinstance(error, json.JSONDecodeError) else ""
                 raise Unreadable(
                     f"line {number}{place} is not JSON ({cause}): JSON Lines has one whole value on each line"
                 ) from None
+
+
+def _shallow(value: Any, text: str) -> Any:
+    level = [value] if text.count("[") + text.count("{") > _DEEPEST else []
+    for _ in range(_DEEPEST):
+        nested = (each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list))
+        level = list(chain.from_iterable(nested))
+    if level:
+        raise RecursionError
+    return value
+
+
+def is_json(line: str) -> bool:
+    """Whether a file's first line shows it to be JSON. A quoted text could be CSV, unless it has an escape."""
+    if re.match(r'\s*+([{\[]\s*+$|\{\s*+"|\[\s*+[{\[])', line):
+        return True
+    with suppress(ValueError, RecursionError):
+        return isinstance(value := _parse(line), list | dict) or (isinstance(value, str) and "\\" in line)
+    return False
 
 
 def _parse(text: str) -> Any:

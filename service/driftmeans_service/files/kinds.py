@@ -34,7 +34,8 @@ _MISSING = {
     "\u2014",
 }
 _DRESSED = re.compile(
-    r"[-<>~]? ?[$€£¥]? ?-?\d[\d.,]* ?([$€£¥%°]|[A-Za-zµ°/]{1,3})?|[+-]?inf(inity)?|#[A-Z/0]+[!?]", re.I
+    r"[-<>~]? ?[$€£¥]? ?-?\d[\d.,]* ?([$€£¥%°]|(?!st$|nd$|rd$|th$)[A-Za-zµ°/]{1,3})?|[+-]?inf(inity)?|#[A-Z/0]+[!?]",
+    re.I,
 )
 """A number with a unit, or a spreadsheet's error. It is no text, and is refused when it is read."""
 _VECTOR = re.compile(r"\[\s*[-+.\d][-+.\d\s,eE]*\]")

@@ -17,6 +17,8 @@ _NAMES = {
     "labels": re.compile(r"(true_)?(label|class|cluster|target)(_.*)?|truth"),
 }
 _FRACTION = re.compile(r"[.,]0*[1-9]")
+_RANKS = {"text": 5, "body": 4, "content": 3, "message": 2, "description": 1}
+"""These names come before any lengths, so that a stream's small batches all choose alike."""
 _REASONS = {"ids": "an id", "batch": "a batch", "time": "a time", "labels": "a label"}
 _KINDS = {"missing": "empty", "date": "dates", "text": "text", "other": "neither numbers nor text"}
 
@@ -104,7 +106,7 @@ def _content(table: Table, kinds: dict[int, Kind], wants_text: bool) -> tuple[li
     vectors, numbers, texts = ([at for at in kinds if kinds[at] == kind] for kind in ("vector", "number", "text"))
     named = {at for at in kinds if TEXT_NAMES.fullmatch(plain_name(table.names[at])) and kinds[at] != "number"}
     lengths = {at: words_in(table.column(at)) + 2 * (at in named) for at in {*texts, *named} - {*vectors}}
-    text = max(sorted(lengths), key=lambda at: (plain_name(table.names[at]) == "text", lengths[at]), default=None)
+    text = max(sorted(lengths), key=lambda at: (_RANKS.get(plain_name(table.names[at]), 0), lengths[at]), default=None)
     if vectors and not wants_text:
         return vectors[:1], None
     if text is not None and (wants_text or not numbers or lengths[text] >= (3 if len(numbers) == 1 else 4)):

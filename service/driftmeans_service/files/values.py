@@ -20,7 +20,7 @@ from driftmeans_service.files.selection import Selection
 from driftmeans_service.files.table import Row, Table
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([0-2]\d[0-5]\d[0-5]\d)?")
 
 
 class Named(NamedTuple):
@@ -82,7 +82,9 @@ class Values:
         if (cell := row.cells[at]) != self._last_time[0]:
             if self._are_times_numbers:
                 return self._number(row, at)
-            text = "{}{}{}{}-{}{}-{}{}".format(*str(cell)) if _COMPACT_DATE.fullmatch(str(cell)) else self.key(row, at)
+            text = self.key(row, at)
+            if _COMPACT_DATE.fullmatch(text):
+                text = f"{text[:8]}T{text[8:] or '00'}"
             try:
                 self._last_time = cell, self._dates.seconds(text)
             except InputError as error:
