@@ -218,7 +218,7 @@ def test_hindsight_finds_paths_whose_uncertainty_is_true():
     known = {"point_variance": 1, "step_variance": 0.09, "alpha": 0.1}
     found = hindsight(batches, **known, sweeps=6, progress=lambda *counts: calls.append(counts))
     assert [each.tolist() for each in found.labels] == [([0] * 5 + [1] * 5) * bool(len(each)) for each in batches]
-    assert calls == [(done, 8) for done in range(1, 9)]
+    assert calls == [(done, 18) for done in range(1, 19)]
     errors = [(path.centers - true[:, path.id]) / path.deviations for path in found.paths]
     assert np.std(errors) == pytest.approx(1, abs=0.25)
     assert (found.paths[0].sizes[20], found.paths[0].deviations[20, 0] > found.paths[0].deviations[10, 0]) == (0, True)
@@ -227,7 +227,7 @@ def test_hindsight_finds_paths_whose_uncertainty_is_true():
 def test_hindsight_is_right_more_often_than_the_stream_algorithm():
     config = {"alpha": 2.5, "window": 1, "decay": 0.8, "point_variance": 0.1, "step_variance": 0.1}
     samples = [simulate(seed=seed) for seed in range(3)]
-    later = [id_accuracy(hindsight([p for p, _ in stream], **config, sweeps=15).labels, stream) for stream in samples]
+    later = [id_accuracy(hindsight([p for p, _ in stream], **config, sweeps=12).labels, stream) for stream in samples]
     assert np.mean(later) > mean_accuracy(samples, **TDPM, **config)
 
 

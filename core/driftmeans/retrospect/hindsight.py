@@ -1,7 +1,7 @@
 """Clusters a whole history at once."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,18 @@ from driftmeans.batch import Batch, make_batch
 from driftmeans.errors import InputError, show
 from driftmeans.reading import read
 from driftmeans.retrospect.chains import Chains
+from driftmeans.retrospect.consensus import most_typical, vote
 from driftmeans.retrospect.paths import Hindsight
-from driftmeans.retrospect.splicing import consensus, splice
+from driftmeans.retrospect.splicing import splice
 from driftmeans.retrospect.vocabularies import Vocabularies
 from driftmeans.retrospect.walks import Walks
 from driftmeans.state import State
 
-_SWEEPS, _CLIMBS = 50, 2
+_CLIMBS = 2
+_RUNS = 3
+"""Where clusters cross, a run settles on one reading and stays there. Several runs outvote a wrong one."""
+_SWEEPS, _SAMPLES = 24, 10
+"""Of each run: its sweeps, and the most of its last ones that get a vote."""
 
 
 def hindsight(
@@ -37,7 +42,7 @@ def hindsight(
 
     batches: one step apart. Each has shape (n, dimensions) for "tdpm", or is a list of texts for "topics".
     progress: is called with the rounds that are done, and how many there are.
-    config: the algorithm's keys. Here `sweeps` are of the whole history, and are 50 by default.
+    config: the algorithm's keys. Here `sweeps` are of the whole history, in each of three runs, and are 24 by default.
     """
     if algorithm not in ("tdpm", "topics"):
         raise InputError(f"algorithm is {show(algorithm)}, but hindsight takes 'tdpm' or 'topics'")
@@ -56,19 +61,24 @@ def hindsight(
     evidence = _evidence(settings, state, inputs)
     alpha = settings.alpha or alpha_for(sum(map(len, labels)) / 2)
     start = _within_window([each[each >= 0] for each in labels], settings.history[0], state.position.next_id)
+    sweeps, samples = settings.sweeps or _SWEEPS, list[list[Ints]]()
     chains = Chains(start, evidence, alpha, *settings.history, settings.seed)
-    rounds = (settings.sweeps or _SWEEPS) + _CLIMBS
-    samples: deque[list[Ints]] = deque(maxlen=min(2 * rounds // 3, 60))
-    for done in range(1, rounds + 1):
-        chains.sweep(climbs=done > rounds - _CLIMBS)
-        samples.append(list(chains.labels))
-        if isinstance(evidence, Walks) and (done % 3 == 0 or done == rounds - 1):
+    for run, sweep in product(range(_RUNS), range(sweeps)):
+        if not sweep:
+            chains.labels = list(start)
+        chains.sweep()
+        if isinstance(evidence, Walks) and (sweeps - sweep) % 3 == 1:
             sizes = chains.renumber()
             chains.labels = splice(chains.labels, sizes, evidence, alpha, *settings.history)
+        if sweeps - sweep <= min(-(-sweeps // 3), _SAMPLES):
+            samples.append(list(chains.labels))
         if progress:
-            progress(done, rounds)
+            progress(run * sweeps + sweep + 1, _RUNS * sweeps)
 
-    chains.labels = consensus(chains.labels, list(samples))
+    chains.labels = list(most_typical(samples))
+    for _ in range(_CLIMBS):
+        chains.sweep(climbs=True)
+    chains.labels = [vote(own, [sample[epoch] for sample in samples]) for epoch, own in enumerate(chains.labels)]
     sizes, paths = chains.renumber(), []
     evidence.start(chains.labels, sizes)
     for id, counts in enumerate(sizes.T.astype(np.int64)):

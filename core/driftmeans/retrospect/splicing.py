@@ -40,18 +40,3 @@ def _prior_gains(before: Floats, later: Floats, alpha: float, window: int, decay
         alone = gammaln(own[h, k] + size) - gammaln(own[h, k]) if own[h, k] else np.log(alpha) + gammaln(size)
         gains[:, k] += gammaln(popularity + size) - gammaln(popularity) - alone
     return gains
-
-
-def consensus(reference: list[Ints], samples: list[list[Ints]]) -> list[Ints]:
-    """Each point's commonest label, once each sample's clusters are named after those that they overlap most."""
-    agreed = []
-    for epoch, labels in enumerate(reference):
-        names, codes = np.unique(labels, return_inverse=True)
-        votes = 0.5 * (codes[:, None] == np.arange(len(names)))
-        for sample in samples if len(labels) else ():
-            own = np.unique(sample[epoch], return_inverse=True)[1]
-            overlaps = np.zeros((own.max() + 1, len(names)))
-            np.add.at(overlaps, (own, codes), 1)
-            votes[np.arange(len(own)), overlaps.argmax(axis=1)[own]] += 1
-        agreed.append(names[votes.argmax(axis=1)] if len(labels) else labels)
-    return agreed
