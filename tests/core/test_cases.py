@@ -51,7 +51,7 @@ def test_a_leap_in_time_kills_once_and_a_step_back_is_late(config):
 @pytest.mark.parametrize("padding", [0, 62])
 def test_units_and_origin_do_not_matter(config, shift, scale, dtype, padding):
     if shift and is_directional(config):
-        pytest.skip("directions depend on the origin")
+        shift, scale = 0, -1  # directions depend on the origin, but not on a mirror
     plain = Tracker(**config)
     moved = Tracker(**{key: value * scale if key == "radius" else value for key, value in config.items()})
     for seed in range(4):
@@ -90,11 +90,10 @@ def test_predict_agrees_with_the_batch_just_sent(config):
     assert tracker.predict(lay(config, [[500, 500]])).labels.tolist() == [-1]
 
 
+@pytest.mark.parametrize("config", [CONFIGS[name] for name in CONFIGS if " " not in name], ids=str)
 def test_memory_does_not_grow_as_points_times_clusters(config):
     """A table of these 60,000 points by 20,000 clusters would take 4.8 GB. tracemalloc sees numba's arrays too."""
     centers = np.stack(np.unravel_index(np.arange(20_000), (28, 28, 28)), axis=1) * 20.0
-    if config.keys() & {"radius", "min_similarity"} and "algorithm" not in config:
-        pytest.skip("the plain config takes the same path")
     if config.get("algorithm") == "tdpm":
         with pytest.raises(InputError, match="over the limit of 200000000 pairs"):
             Tracker(**config, point_variance=1, center_variance=1e5).update(np.tile(centers, (10, 1)))

@@ -11,7 +11,7 @@ import numpy as np
 import orjson
 import pytest
 
-from driftmeans import InputError, Tracker, packing
+from driftmeans import InputError, Tracker, packing, reading
 from driftmeans.algorithms import ALGORITHMS, algorithm_for
 from driftmeans.algorithms.auto.geometric import state as geometric
 from driftmeans.algorithms.auto.semantic import state as semantic
@@ -20,7 +20,6 @@ from driftmeans.algorithms.spectral import state as spectral
 from driftmeans.errors import FormatError
 from driftmeans.serialization import dump_state, load_state
 from driftmeans.state import LAST_NUMBER
-from driftmeans.text import reading
 from tests.support.forgeries import forge
 from tests.support.samples import CONFIGS, FIXED_CONFIGS, A, B, C, D, blobs, describe, embed, lay
 

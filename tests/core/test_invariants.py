@@ -16,6 +16,7 @@ from driftmeans.state import State
 from tests.support.samples import CONFIGS, FIXED_CONFIGS, describe, embed, lay, restless
 
 EMBEDDINGS = "auto on embeddings"
+OF_POINTS = [*CONFIGS, *FIXED_CONFIGS, EMBEDDINGS]
 
 
 @pytest.fixture(params=[1, 2])
@@ -23,7 +24,7 @@ def seed(request):
     return request.param
 
 
-@pytest.fixture(params=[*CONFIGS, *FIXED_CONFIGS, EMBEDDINGS, "topics"])
+@pytest.fixture(params=[*OF_POINTS, "topics"])
 def kind(request):
     return request.param
 
@@ -160,9 +161,8 @@ def test_predictions_scores_and_refusals_leave_no_trace(config, batches):
         assert summary(result) == summary(plain.update(**batch))
 
 
+@pytest.mark.parametrize("kind", OF_POINTS)
 def test_the_form_of_the_input_does_not_matter(config, batches):
-    if "texts" in batches[0]:
-        pytest.skip("texts are no array")
     forms = [np.float64, np.float32, np.ndarray.tolist, np.asfortranarray, lambda points: points.astype(">f4")]
     trackers = [Tracker(**config) for _ in forms]
     for batch in batches:
@@ -174,9 +174,8 @@ def test_the_form_of_the_input_does_not_matter(config, batches):
         assert labels == [labels[0]] * len(forms)
 
 
+@pytest.mark.parametrize("kind", OF_POINTS)
 def test_the_callers_arrays_are_neither_changed_nor_kept(config, batches):
-    if "texts" in batches[0]:
-        pytest.skip("texts are no array")
     careful, careless = Tracker(**config), Tracker(**config)
     for batch in batches:
         points = batch["points"].copy()
