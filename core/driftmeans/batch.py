@@ -20,6 +20,8 @@ from driftmeans.text.words import Words
 LARGEST = 1e100
 """Squared distances between coordinates up to this size, times any weight, cannot overflow."""
 LIGHTEST, HEAVIEST = 1e-30, 1e30
+_MANY_NUMBERS = 2**20
+"""Fewer are checked sooner than another thread can wake."""
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 
 
@@ -89,14 +91,14 @@ def as_points(points: object, first_row: int = 0, width: int | None = None) -> P
 
 def _is_surely_in_range(points: Points) -> bool:
     """In one pass. A sum of squares is out of range, or not a number, if any value is."""
+    if points.size < _MANY_NUMBERS:
+        return _squares(points) < LARGEST**2
+    with Crew(parts_of(*points.shape)) as crew:
+        return bool(crew.sum(lambda start, stop: _squares(points[start:stop])) < LARGEST**2)
 
-    def squares(start: int, stop: int) -> float:
-        return float(np.vdot(some := points[start:stop], some))
 
-    if len(parts := parts_of(*points.shape)) == 1:
-        return squares(*parts[0]) < LARGEST**2
-    with Crew(parts) as crew:
-        return bool(crew.sum(squares) < LARGEST**2)
+def _squares(points: Points) -> float:
+    return float(np.vdot(points, points))
 
 
 def _plain(array: Array, dtype: type) -> Array:

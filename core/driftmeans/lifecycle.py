@@ -41,12 +41,15 @@ def settle(state: State, step: Step, context: Context, time: float) -> Outcome:
     table = context.clusters
     sizes, weights = step.tallies or tally(step.labels, context.batch.weights, len(step.rows))
     past = table["id"], table["status"], table["total"], table["first_seen"]
-    *columns, is_calm = _carry_over(*past, step.rows, weights, step.expired, context.ages, time)
-    now = _Ledger(*columns)
-    outcome = Outcome(step.rows, now._asdict(), sizes, NO_ROWS, NO_ROWS, [], state.position.next_id)
-    if not is_calm or step.merges or len(table) > context.max_clusters:
-        outcome = _with_turns(state, step, context, now, outcome)
-    outcome.values.update(step.values, **portray(step, context, now.total))
+    columns = _carry_over(*past, step.rows, weights, step.expired, context.ages, time)
+    is_calm = columns[-1] and not step.merges and len(table) <= context.max_clusters
+    if is_calm:
+        values = {"id": columns[0], "total": columns[2], "last_seen": columns[4], **step.values}
+        outcome = Outcome(step.rows, values, sizes, NO_ROWS, NO_ROWS, [], state.position.next_id)
+    else:
+        outcome = _with_turns(state, step, context, _Ledger(*columns[:-1]), sizes)
+    if not is_calm or context.batch.ids is not None or context.batch.reading:
+        outcome.values.update(portray(step, context, outcome.values["total"]))
     return outcome
 
 
@@ -78,10 +81,10 @@ def _carry_over(
     return now[0], now[1], now[2], now[3], np.full(size, time), is_steady and not leaving
 
 
-def _with_turns(state: State, step: Step, context: Context, now: _Ledger, outcome: Outcome) -> Outcome:
+def _with_turns(state: State, step: Step, context: Context, now: _Ledger, sizes: Ints) -> Outcome:
     """With the births, deaths and all else that raises an event. It fills in the ledger."""
     table, known, rows = context.clusters, len(context.clusters), step.rows.copy()
-    ids, status, totals = now[:3]
+    (ids, status, totals), next_id = now[:3], state.position.next_id
     before, absent, new = status.copy(), ~step.expired, np.flatnonzero(rows < 0)
     absent[rows[rows >= 0]] = False
     if len(new) > 1:  # ids follow the order of the input
@@ -91,7 +94,7 @@ def _with_turns(state: State, step: Step, context: Context, now: _Ledger, outcom
         if ids[parent] in state.marks.unions:  # what a user has joined stays joined
             ids[child] = ids[parent]
     founded = new[ids[new] < 0]
-    ids[founded] = np.arange(outcome.next_id, outcome.next_id + len(founded))
+    ids[founded] = np.arange(next_id, next_id + len(founded))
     is_known = before != TENTATIVE
     for row, into in step.merges:
         totals[into] += table["total"][row]
@@ -125,7 +128,7 @@ def _with_turns(state: State, step: Step, context: Context, now: _Ledger, outcom
     ]
     if step.merges:
         dead = np.concatenate([dead, [row for row, _ in step.merges]])
-    return Outcome(rows, outcome.values, outcome.sizes, dormant, dead, events, outcome.next_id + len(founded))
+    return Outcome(rows, now._asdict() | step.values, sizes, dormant, dead, events, next_id + len(founded))
 
 
 def _sorted(ids: Ints) -> list[int]:

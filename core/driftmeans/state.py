@@ -50,7 +50,8 @@ class Position(NamedTuple):
 class Change(NamedTuple):
     """What takes a state to the next `seq`. It holds only the clusters that changed.
 
-    Row numbers refer to the table before the change, with new rows added at its end.
+    `values` may lack columns that stay as they are. Row numbers refer to the table before the change, with new rows
+    added at its end.
     """
 
     position: Position
@@ -96,12 +97,14 @@ class State:
             self.recent.write(change.recent_rows, change.recent)
         if len(change.dormant):
             self.clusters["status"][change.dormant] = DORMANT
-        self.clusters.remove(change.removed)
+        if len(change.removed):
+            self.clusters.remove(change.removed)
         if change.revision:
             self.marks.apply(change.revision)
             for old, new in change.revision.heirs.items():
                 self.clusters["id"][self.clusters["id"] == old] = new
-        self.learned = self.learned | change.learned
+        if change.learned:
+            self.learned = self.learned | change.learned
         self.position = change.position
 
     @property

@@ -45,16 +45,16 @@ class Table:
         return self._size * (self._row_bytes + objects)
 
     def write(self, rows: Ints, values: Arrays) -> None:
-        """Set whole rows. Rows past the end, which must leave no hole, are added."""
-        size = max(self._size, max(rows.tolist(), default=-1) + 1)
+        """Set some columns of these rows. Rows past the end are added: they need all columns, and leave no hole."""
+        size = max(self._size - 1, *rows.tolist(), -1) + 1
         if size > self._capacity:
             self._capacity = size + size // 4
             for name, column in self.columns.items():
                 self._columns[name] = np.empty((self._capacity, *column.shape[1:]), column.dtype)
                 self._columns[name][: self._size] = column
         self._resize(size)
-        for name, column in self._columns.items():
-            column[rows] = values[name]
+        for name, column in values.items():
+            self._columns[name][rows] = column
 
     def remove(self, rows: Ints) -> None:
         """Remove distinct rows, and fill their places from the end."""

@@ -14,6 +14,7 @@ from driftmeans.clock import ROUNDING
 from driftmeans.config import Config, Memory
 from driftmeans.errors import ClusterLimitError
 from driftmeans.kernels.cheapest import FEW_POINTS, cheapest, within_reach
+from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.descent.passes import Past, descend
 from driftmeans.kernels.distance import distances_to
 from driftmeans.kernels.sphere import Geometry
@@ -44,7 +45,15 @@ def schedule(config: DynamicConfig, context: Context) -> tuple[Floats, Floats]:
         q, tau = 1 / config.memory, (config.memory * (config.mobility - 1) + 1) / (config.memory - 1)
     else:
         q, tau = 0.0, 0.0  # no cluster outlives its batch
-    return 1 / (1 / context.clusters["weight"] + tau * context.ages), q * context.ages
+    return _schedule(context.clusters["weight"], context.ages, q, tau)
+
+
+@kernel
+def _schedule(weights: Floats, ages: Floats, q: float, tau: float) -> tuple[Floats, Floats]:
+    gammas, tolls = np.empty(len(ages)), np.empty(len(ages))
+    for k, age in enumerate(ages):
+        gammas[k], tolls[k] = 1 / (1 / weights[k] + tau * age), q * age
+    return gammas, tolls
 
 
 class Prices(NamedTuple):

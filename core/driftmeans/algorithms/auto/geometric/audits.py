@@ -15,7 +15,7 @@ from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, likeliest, m
 from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
 from driftmeans.algorithms.auto.geometric.state import WINDOW, Beliefs, Tracks
 from driftmeans.algorithms.interface import Context
-from driftmeans.arrays import Arrays, Floats, Ints, Mask, read_only
+from driftmeans.arrays import NO_ROWS, Arrays, Floats, Ints, Mask, read_only
 from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.distance import squared_distance
 from driftmeans.kernels.groups import Groups, count_up, gaps, renumber
@@ -57,7 +57,7 @@ def remembered(context: Context, beliefs: Beliefs) -> tuple[Ints, Arrays]:
     """The rows to write among the recent points."""
     points = context.batch.points
     if len(points) > _SMALL_BATCH:
-        return np.empty(0, np.int64), {}
+        return NO_ROWS, {}
     rows = (int(beliefs.cursor) + np.arange(len(points))) % WINDOW
     return rows, {"point": points.astype(np.float64), "step": np.full(len(points), context.now)}
 
@@ -199,7 +199,7 @@ class _Look:
             return None  # repeated values, too near each other to matter beside the other clusters
         rows = self.rows[self.reading.labels[self.rows] == group]
         points = read_only(self.scene.points[rows])
-        labels, _ = likeliest(points, parts.mean, spreads_of(parts, scale.spread), np.log(parts.size), scale.dimensions)
+        labels, _ = likeliest(points, parts.mean, spreads_of(parts, scale.spread), parts.size, scale.dimensions)
         # Only a part with points in this batch can be named. The others will be born when their next point comes.
         present = np.unique(labels)
         present = present[np.argsort(-parts.size[present], kind="stable")]

@@ -79,9 +79,7 @@ class _Contest:
         if len(self.points) == len(self.rows):
             return account.labels
         groups, scale, points = account.groups, self.scene.scale, read_only(self.scene.points[self.rows])
-        return likeliest(points, groups.mean, spreads_of(groups, scale.spread), np.log(groups.size), scale.dimensions)[
-            0
-        ]
+        return likeliest(points, groups.mean, spreads_of(groups, scale.spread), groups.size, scale.dimensions)[0]
 
     def _fit(self, groups: Groups, links: Ints | None = None) -> Account:
         """Fit from these groups. If that empties one, or changes which cluster each is, fit again."""

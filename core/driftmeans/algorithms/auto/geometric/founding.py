@@ -39,9 +39,7 @@ def first_reading(
     links, has_moved, growth = _take_stock(groups, cells, expected)
     if has_moved and known and scale.spread and not scale.radius:  # borders drawn by the forecast are out of place
         spreads = np.minimum(spreads_of(groups, scale.spread), np.append(expected.spread, np.inf)[links] * 2)
-        labels, kept = renumber(
-            likeliest(points, groups.mean, spreads, np.log(groups.size), scale.dimensions)[0], len(cells)
-        )
+        labels, kept = renumber(likeliest(points, groups.mean, spreads, groups.size, scale.dimensions)[0], len(cells))
         groups = count_up(points, labels, len(kept))
         links, _, growth = _take_stock(groups, cells[kept], expected)
     excess = temper(groups, distances_to(points, groups.mean, labels), labels, scale)
@@ -61,9 +59,8 @@ def assign(points: Points, expected: Forecast, scale: Scale) -> tuple[Ints, Floa
     if scale.radius:
         alike = np.ones(len(expected.row))
         return likeliest(points, expected.center, scale.radius**2 * alike, alike, scale.dimensions)
-    with np.errstate(divide="ignore"):  # the chance of a large cluster that is missing may round to 0
-        logs = np.log(expected.rate * expected.chance)
-    return likeliest(points, expected.center, expected.spread + expected.doubt, logs, scale.dimensions)
+    spreads, shares = expected.spread + expected.doubt, expected.rate * expected.chance
+    return likeliest(points, expected.center, spreads, shares, scale.dimensions)
 
 
 def _common_shift(points: Points, ratios: Floats, expected: Forecast, scale: Scale) -> Forecast | None:

@@ -27,7 +27,7 @@ def find_splits(scene: Scene, reading: Reading) -> tuple[Reading, list[tuple[int
     The largest part gets the cluster's link, whichever had it.
     """
     groups, expected, scale = reading.groups, scene.expected, scene.scale
-    if not len(expected.row) or not (reading.links == NEW).any():
+    if not len(expected.row) or not np.count_nonzero(reading.links == NEW):
         return reading, []
     links, holders = reading.links.copy(), {at: g for g, at in enumerate(reading.links.tolist())}
     new = np.flatnonzero(links == NEW)

@@ -24,7 +24,7 @@ def neighbourhoods(scene: Scene, reading: Reading) -> list[Ints]:
     groups, scale = reading.groups, scene.scale
     is_swollen = swollen(groups, reading.links, *scene[1:])
     edges, ratios = _overlaps(groups, *nearest(read_only(groups.mean), groups.mean, 4, scale.spread**0.5), scale)
-    if not len(edges) and not is_swollen.any():
+    if not len(edges) and not np.count_nonzero(is_swollen):
         return []
     roots = components(edges[np.argsort(ratios, kind="stable")], len(is_swollen), _LARGEST)
     contested = np.flatnonzero(is_swollen | (np.bincount(roots)[roots] > 1))

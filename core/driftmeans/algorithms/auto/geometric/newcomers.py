@@ -108,7 +108,7 @@ def _spread_out(points: Points, sample: Ints, parts: Ints, scale: Scale) -> tupl
     """The labels of a sample carried to all points, with each one's squared distance over its group's spread."""
     groups = count_up(read_only(points[sample]), parts, parts.max() + 1)
     spreads = spreads_of(groups, scale.spread) * (1 + 1 / groups.size)
-    return likeliest(points, groups.mean, spreads, np.log(groups.size), scale.dimensions)
+    return likeliest(points, groups.mean, spreads, groups.size, scale.dimensions)
 
 
 def _with_leftovers(

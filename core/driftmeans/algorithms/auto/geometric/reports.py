@@ -54,7 +54,7 @@ def _rescore(scores: Floats, points: Points, which: Mask, centers: Floats, sprea
     """Score some points against the other clusters, since it says little that an outlier is near itself."""
     if which.any() and len(centers):
         widths = np.maximum(spreads, scale.radius**2)
-        _, ratios = likeliest(read_only(points[which]), centers, widths, 0 * widths, scale.dimensions)
+        _, ratios = likeliest(read_only(points[which]), centers, widths, np.ones(len(widths)), scale.dimensions)
         scores[which] = np.maximum(scores[which], _in_thresholds(ratios, scale))
 
 

@@ -102,27 +102,29 @@ def spreads_of(groups: Groups, usual: float) -> Floats:
     return spreads
 
 
-def likeliest(points: Points, centers: Floats, spreads: Floats, logs: Floats, dimensions: float) -> tuple[Ints, Floats]:
-    """The round Gaussian that best explains each point, given log weights, and its squared distance in spreads."""
-    tolls, rates, unit = _prices(spreads, logs, dimensions)
+def likeliest(
+    points: Points, centers: Floats, spreads: Floats, shares: Floats, dimensions: float
+) -> tuple[Ints, Floats]:
+    """The round Gaussian that best explains each point, and its squared distance in spreads. A share may be 0."""
+    tolls, rates, unit = _prices(spreads, shares, dimensions)
     choices, costs = cheapest(points, centers, tolls, rates, unit)
-    return choices, _ratios(choices, costs, tolls)
+    _to_ratios(costs, choices, tolls)
+    return choices, costs
 
 
 @kernel
-def _prices(spreads: Floats, logs: Floats, dimensions: float) -> tuple[Floats, Floats, float]:
-    tolls, least, widest = np.empty(len(logs)), np.inf, 0.0
-    for k in range(len(logs)):
-        tolls[k] = math.log(spreads[k]) - 2 * logs[k] / dimensions
+def _prices(spreads: Floats, shares: Floats, dimensions: float) -> tuple[Floats, Floats, float]:
+    tolls, least, widest = np.empty(len(shares)), np.inf, 0.0
+    for k in range(len(shares)):
+        tolls[k] = math.log(spreads[k]) - 2 * math.log(shares[k]) / dimensions
         least, widest = min(least, tolls[k]), max(widest, spreads[k])
     return tolls - least, 1 / spreads, math.sqrt(widest)
 
 
 @kernel
-def _ratios(choices: Ints, costs: Floats, tolls: Floats) -> Floats:
+def _to_ratios(costs: Floats, choices: Ints, tolls: Floats) -> None:
     for i in range(len(costs)):
         costs[i] = min(max(costs[i] - tolls[choices[i]], 0.0), 1e100)
-    return costs
 
 
 def _dimensions_within(points: Points, labels: Ints) -> float:

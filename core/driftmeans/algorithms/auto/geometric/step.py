@@ -42,5 +42,5 @@ def step(config: AutoConfig, context: Context, scores: bool) -> Step:
         labels, made, links, ended = lineage.merge_the_inseparable(scene, reading, made, tracks, report.twins)
 
     marks = reports.score(scene, labels, made, links) if scores else None
-    rows = np.where(links == NEW, NEW, expected.row[links]) if len(expected.row) else links
+    rows = np.where(links == NEW, NEW, expected.row[links]) if 0 < len(expected.row) < len(dead) else links
     return Step(labels, rows, made._asdict(), dead, marks, keep(beliefs), recent, ended, splits)
