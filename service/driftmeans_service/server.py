@@ -20,7 +20,7 @@ from driftmeans_service.errors import StartupError
 from driftmeans_service.settings import Settings
 from driftmeans_service.store.connection import check_url
 from driftmeans_service.store.embedded import EmbeddedStore
-from driftmeans_service.tuning import tune
+from driftmeans_service.tuning import tune, uncollected
 
 log = logging.getLogger("driftmeans")
 
@@ -45,24 +45,22 @@ def work(settings: Settings) -> None:
             _listen("probes", settings, settings.metrics_port, 1)
 
 
-def api() -> ASGIApp:
-    settings = _worker_process()
-    from driftmeans_service.api.app import create_app
+def api(has_api: bool = True) -> ASGIApp:
+    with _worker_process() as settings:
+        from driftmeans_service.api.app import create_app
 
-    return create_app(settings)
+        return create_app(settings, has_api)
 
 
 def probes() -> ASGIApp:
-    settings = _worker_process()
-    from driftmeans_service.api.app import create_app
-
-    return create_app(settings, has_api=False)
+    return api(has_api=False)
 
 
 async def _work_unseen() -> None:
-    settings, stopped, loop = _worker_process(), asyncio.Event(), asyncio.get_running_loop()
-    from driftmeans_service.services import Services
+    with _worker_process() as settings:
+        from driftmeans_service.services import Services
 
+    stopped, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopped.set))
     async with Services(settings).running():
@@ -108,16 +106,15 @@ def _main_process(settings: Settings) -> Iterator[Settings]:
         yield settings
 
 
-def _worker_process() -> Settings:
+@contextmanager
+def _worker_process() -> Iterator[Settings]:
+    """Import the library within this."""
     if parent := multiprocessing.parent_process():
         threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     logging.captureWarnings(True)
-    tune((settings := Settings.load()).workers)
-
-    from driftmeans_service.warming import warm_up_in_background
-
-    warm_up_in_background()  # much of it needs no GIL, and so goes on beside the imports that are still to come
-    return settings
+    with uncollected():
+        tune((settings := Settings.load()).workers)
+        yield settings
 
 
 def _stop_on_hangup() -> None:

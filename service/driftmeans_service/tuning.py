@@ -4,16 +4,28 @@ import ctypes
 import gc
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 
 def tune(workers: int) -> None:
     """Call it before numpy is imported. `workers` is how many processes share the cores."""
-    gc.set_threshold(50_000)  # by default, collections take much of the start, and of each request
+    gc.set_threshold(50_000)  # by default, collections take much of each request
     sys.setswitchinterval(0.0005)  # the event loop waits this long each time that a decoding thread has the GIL
     _share_cores(workers)
     _keep_freed_memory()
     _allow_many_sockets()
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """For imports, whose many objects last as long as the process."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _share_cores(workers: int) -> None:
