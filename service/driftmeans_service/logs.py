@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import sys
 import traceback
 from contextlib import nullcontext, suppress
@@ -12,51 +13,58 @@ import orjson
 
 from driftmeans_service.settings import Settings
 
-
-class Formatter(logging.Formatter):
-    """A record's `fields` are added to its line."""
-
-    def __init__(self, is_json: bool) -> None:
-        super().__init__()
-        self._is_json = is_json
-
-    def format(self, record: logging.LogRecord) -> str:
-        time, fields = datetime.fromtimestamp(record.created, UTC), getattr(record, "fields", {})
-        if record.exc_info and (error := record.exc_info[1]):
-            fields = {**fields, "traceback": _without_messages(error)}
-        message = record.getMessage().partition("\n")[0] if record.name == "asyncio" else record.getMessage()
-        if self._is_json:
-            line = {"time": time, "level": record.levelname.lower(), "message": message}
-            return orjson.dumps({**line, "pid": record.process, **fields}).decode()
-        pairs = "".join(f" {key}={value}" for key, value in fields.items())
-        return f"{time.astimezone():%H:%M:%S} {record.levelname:<7} {message}{pairs}"
+_log = logging.getLogger("driftmeans")
 
 
 class Handler(logging.Handler):
-    """Writes the routine lines of one turn of the event loop together."""
+    """Adds a record's `fields` to its line, and writes the routine lines of one turn of the event loop together."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_json: bool) -> None:
         super().__init__()
-        self._lines: list[str] = []
+        self._is_json, self._lines = is_json, list[str]()
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
-            self._lines.append(self.format(record) + "\n")
+            fields = getattr(record, "fields", {})
+            if record.exc_info and (error := record.exc_info[1]):
+                fields = {**fields, "traceback": _without_messages(error)}
+            message = record.getMessage().partition("\n")[0] if record.name == "asyncio" else record.getMessage()
+            self.write(record.levelno, message, fields)
         except Exception:
             self.handleError(record)
-        with suppress(RuntimeError):  # there is no loop in this thread
-            loop = asyncio.get_running_loop()
-            if record.levelno <= logging.INFO:
-                if len(self._lines) == 1:
-                    loop.call_soon(self.flush)
-                return
-        self.flush()
+
+    def write(self, level: int, message: str, fields: dict[str, Any]) -> None:
+        time, name = datetime.now(UTC), logging.getLevelName(level)
+        if self._is_json:
+            line = {"time": time, "level": name.lower(), "message": message, "pid": os.getpid(), **fields}
+            text = orjson.dumps(line, option=orjson.OPT_APPEND_NEWLINE).decode()
+        else:
+            pairs = "".join(f" {key}={value}" for key, value in fields.items())
+            text = f"{time.astimezone():%H:%M:%S} {name:<7} {message}{pairs}\n"
+        with self.lock or nullcontext():
+            self._lines.append(text)
+            is_first = len(self._lines) == 1
+        try:
+            if level > logging.INFO:
+                self.flush()
+            elif is_first:
+                asyncio.get_running_loop().call_soon(self.flush)
+        except RuntimeError:  # there is no loop in this thread
+            self.flush()
 
     def flush(self) -> None:
         with self.lock or nullcontext(), suppress(OSError, ValueError):
             lines, self._lines = self._lines, []
             sys.stderr.write("".join(lines))
             sys.stderr.flush()
+
+
+def write(level: int, message: str, fields: dict[str, Any]) -> None:
+    """For the line of each request. Making a record for it would slow a small batch by a twentieth."""
+    if _log.isEnabledFor(level):
+        for handler in logging.root.handlers:
+            if isinstance(handler, Handler):
+                handler.write(level, message, fields)
 
 
 def is_json(settings: Settings) -> bool:
@@ -68,8 +76,7 @@ def configuration(settings: Settings) -> dict[str, Any]:
     return {
         "version": 1,
         "disable_existing_loggers": False,
-        "formatters": {"lines": {"()": f"{__name__}.Formatter", "is_json": is_json(settings)}},
-        "handlers": {"stderr": {"()": f"{__name__}.Handler", "formatter": "lines"}},
+        "handlers": {"stderr": {"()": f"{__name__}.Handler", "is_json": is_json(settings)}},
         "root": {"level": "WARNING", "handlers": ["stderr"]},
         "loggers": {"driftmeans": {"level": settings.log_level.upper()}, "redis": {"level": "CRITICAL"}},
     }

@@ -6,7 +6,7 @@ import io
 from typing import Annotated, Any
 
 from fastapi import Header, Path, Request
-from starlette.requests import ClientDisconnect, HTTPConnection
+from starlette.requests import HTTPConnection
 
 from driftmeans import InputError
 from driftmeans.errors import show
@@ -48,16 +48,17 @@ async def read_body(request: Request, limit: int) -> bytes:
             raise too_large(limit)
         request.scope["reserve"](size)
 
-    received, size = io.BytesIO(), 0
+    received, size, has_more = io.BytesIO(), 0, True
     try:
         async with asyncio.timeout(seconds) as clock:
-            async for chunk in request.stream():
+            while has_more:
+                if (message := await request.receive())["type"] != "http.request":
+                    raise Refusal(400, "the connection closed before the end of the body")
+                chunk, has_more = message.get("body", b""), message.get("more_body", False)
                 admit(size := size + len(chunk))
                 received.write(chunk)
                 if size > QUICK_BYTES:  # a trickle must not hold memory for ever
                     clock.reschedule((clock.when() or 0) + len(chunk) / 2**14)
-    except ClientDisconnect:
-        raise Refusal(400, "the connection closed before the end of the body") from None
     except TimeoutError:
         raise Refusal(408, f"the body came too slowly: it has {seconds:g} seconds, and one for each 16 KiB") from None
     body = received.getvalue()

@@ -37,7 +37,7 @@ class Clustering:
     def plan(self, name: str, epoch: str, state: State, settings: Settings) -> Plan:
         size, most_work = len(self.batch.points), settings.max_work
         for key in ("restarts", "sweeps"):
-            if (times := getattr(state.config, key, None) or 1) > 1 and size * times > most_work:
+            if (times := vars(state.config).get(key) or 1) > 1 and size * times > most_work:
                 raise TooMuchWork(
                     f"{size} points times {times} {key} is over the limit of {most_work}: split the batch"
                 )

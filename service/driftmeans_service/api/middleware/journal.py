@@ -8,7 +8,7 @@ from http import HTTPMethod
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from driftmeans_service import metrics
+from driftmeans_service import logs, metrics
 from driftmeans_service.api.problems import problem
 from driftmeans_service.errors import Refusal
 from driftmeans_service.store.records import new_token
@@ -64,5 +64,4 @@ def _record(scope: Scope, id: str, status: int, seconds: float, is_quiet: bool) 
     if status >= 500 and "cause" in scope:
         fields["cause"] = scope["cause"]
     is_routine = route in _ROUTINE or (is_quiet and status < 400)
-    if log.isEnabledFor(level := logging.DEBUG if is_routine else logging.WARNING if status >= 500 else logging.INFO):
-        log.handle(log.makeRecord(log.name, level, "", 0, "Answered", (), None, extra={"fields": fields}))
+    logs.write(logging.DEBUG if is_routine else logging.WARNING if status >= 500 else logging.INFO, "Answered", fields)
