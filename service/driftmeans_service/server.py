@@ -17,6 +17,7 @@ from starlette.types import ASGIApp
 from driftmeans_service import logs
 from driftmeans_service.addresses import is_loopback
 from driftmeans_service.errors import StartupError
+from driftmeans_service.protocol import Protocol
 from driftmeans_service.settings import Settings
 from driftmeans_service.store.connection import check_url
 from driftmeans_service.store.embedded import EmbeddedStore
@@ -35,9 +36,8 @@ def work(settings: Settings) -> None:
     """Apply queued batches until a signal says to stop."""
     if not settings.redis_url:
         raise StartupError("a worker needs --redis-url: the Redis that `driftmeans serve` uses")
-    with _main_process(
-        settings.model_copy(update={"workers": 1, "queue_lanes": settings.queue_lanes or 4})
-    ) as settings:
+    settings = settings.model_copy(update={"workers": 1, "queue_lanes": settings.queue_lanes or 4})
+    with _main_process(settings) as settings:
         if settings.metrics_port is None:
             with suppress(KeyboardInterrupt):
                 asyncio.run(_work_unseen())
@@ -75,6 +75,7 @@ def _listen(app: str, settings: Settings, port: int, workers: int) -> None:
     uvicorn.run(
         f"{__name__}:{app}",
         factory=True,
+        http=Protocol,
         host=settings.host,
         port=port,
         workers=workers,
