@@ -36,3 +36,10 @@ def ones(size: int) -> Floats:
 def sums(labels: Ints, weights: Floats, count: int = 0) -> Floats:
     """The total weight of each label, for at least `count` labels."""
     return np.asarray(np.bincount(labels, weights, count), np.float64)
+
+
+def distinct(points: Floats) -> tuple[Ints, Ints]:
+    """The first row with each value, and for every row, the place of its value among those. -0.0 equals 0.0."""
+    places: dict[bytes, int] = {}
+    copies = np.array([places.setdefault(row.tobytes(), len(places)) for row in points + 0.0], dtype=np.int64)
+    return np.unique(copies, return_index=True)[1], copies

@@ -18,7 +18,7 @@ from driftmeans.kernels.shuffle import shuffled
 from driftmeans.tracker import Tracker
 
 MOST_BATCHES, MOST_POINTS, MOST_NUMBERS = 300, 10_000, 1_000_000
-_MOST_IN_A_BATCH, _MOST_CLUSTERS, _MOST_IDS = 500, 1_000, 2_000
+MOST_IN_A_BATCH, _MOST_CLUSTERS, _MOST_IDS = 500, 1_000, 2_000
 _CLEAR = 0.75
 
 
@@ -117,7 +117,7 @@ def _take_sample(batches: Iterable[ArrayLike], labels: Iterable[Sequence[Hashabl
         if len(points) and not width:
             width = points.shape[1]
             room = min(room, max(MOST_NUMBERS // width, 1))
-        rows = np.sort(shuffled(len(points), 0, at, 0)[: min(room, _MOST_IN_A_BATCH)])
+        rows = np.sort(shuffled(len(points), 0, at, 0)[: min(room, MOST_IN_A_BATCH)])
         sample.batches.append(read_only(points[rows].astype(np.float64)))
         if sample.truth is not None and truth is not None:
             sample.truth.append(truth[rows])
@@ -179,6 +179,5 @@ def _try(sample: _Sample, config: dict[str, Any]) -> tuple[Trial | None, list[Ar
                     live = [cluster for cluster in live if cluster.status == "active"]
                 fits.append(silhouettes(points, result.labels, [c.id for c in live], [c.center for c in live]))
     score = id_accuracy(labels, sample.truth) if sample.truth else np.concatenate(fits).mean()
-    return Trial(
-        config, round(float(np.mean(counts)), 2), len(np.unique(np.concatenate(labels))), round(float(score), 4)
-    ), labels
+    ids = len(np.unique(np.concatenate(labels)))
+    return Trial(config, round(float(np.mean(counts)), 2), ids, round(float(score), 4)), labels

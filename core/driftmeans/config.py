@@ -15,7 +15,7 @@ def _whole(value: object) -> object:
 
 
 Whole = BeforeValidator(_whole)
-Scale = Annotated[float, Field(ge=1e-100, le=1e100)]
+Length = Annotated[float, Field(ge=1e-100, le=1e100)]
 """A positive quantity whose square is still an ordinary float."""
 Memory = Annotated[float, Field(ge=0, le=1e15)] | Literal["forever"]
 Restarts = Annotated[int, Field(ge=1, le=100), Whole]
@@ -30,10 +30,12 @@ class Config(BaseModel):
     min_size: float = Field(
         default=0.0, ge=0, description="Total weight below which a cluster is tentative and raises no event."
     )
-    time_unit: Scale | None = Field(
+    time_unit: Length | None = Field(
         default=None, description="How much `time` makes one step (seconds, for dates). Needed to send `time`."
     )
-    seed: Annotated[int, Field(ge=0, lt=2**53), Whole] = Field(default=0, description="Seed of all randomness.")
+    seed: Annotated[int, Field(ge=0, lt=2**53), Whole] = Field(
+        default=0, description="Seed of the random orders and samples, for the algorithms that draw any."
+    )
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any]) -> Self:
@@ -51,6 +53,10 @@ class Config(BaseModel):
     def as_dict(self) -> dict[str, Any]:
         """Every key that has a value, defaults included, so that a later default cannot change a stream."""
         return self.model_dump(exclude_none=True)
+
+    def carried_over(self) -> dict[str, Any]:
+        """The keys that stay when others are changed."""
+        return self.as_dict()
 
     @classmethod
     def _explain(cls, error: ValidationError) -> str:
@@ -76,6 +82,8 @@ class Config(BaseModel):
                 kinds += [repr(choice) for choice in choices]
             elif kind["type"] != "null":
                 noun = "a whole number" if kind["type"] == "integer" else "a number"
-                top = kind.get("maximum", kind.get("exclusiveMaximum"))
-                kinds.append(f"{noun} from {kind['minimum']:g} " + ("up" if top is None else f"to {top:g}"))
+                top = f"to {kind['maximum']:g}" if "maximum" in kind else "up"
+                if "exclusiveMaximum" in kind:
+                    top = f"to below {kind['exclusiveMaximum']:g}"
+                kinds.append(f"{noun} from {kind['minimum']:g} {top}")
         return "must be " + " or ".join(kinds)

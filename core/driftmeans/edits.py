@@ -60,7 +60,7 @@ def reconfigured(state: State, keys: Mapping[str, Any]) -> Config:
     is_new = state.position.time is None
     if keys.get("algorithm", old["algorithm"]) != old["algorithm"]:
         raise InputError("config key 'algorithm' cannot change: make a new stream")
-    config = parse_config({**old, **keys})
+    config = parse_config({**state.config.carried_over(), **keys})
     fixed = ("time_unit", *(algorithm_for(config, space.variant).fixed(config) if space.dimensions else ()))
     for key in () if is_new else fixed:
         if getattr(config, key) != old.get(key):

@@ -48,8 +48,8 @@ def plan(state: State, batch: Batch, *, scores: bool = False) -> tuple[Change, R
     if unions:
         clusters = list({cluster.id: cluster for cluster in (*clusters, *unions)}.values())
     labels = _with_blanks(batch, ids.take(step.labels, mode="clip"), -1)
-    marks = None if step.scores is None else _with_blanks(batch, step.scores, algorithm.surest_score)
-    return change, Result(seq, tick.time, tick.late, labels, clusters, outcome.events, marks)
+    point_scores = None if step.scores is None else _with_blanks(batch, step.scores, algorithm.surest_score)
+    return change, Result(seq, tick.time, tick.late, labels, clusters, outcome.events, point_scores)
 
 
 def predict(state: State, batch: Batch) -> Prediction:

@@ -8,11 +8,11 @@ class InputError(ValueError):
 
 
 class FormatError(InputError):
-    """Stored bytes are damaged, or come from a newer version."""
+    """Stored bytes cannot be opened."""
 
 
 class NewerFormatError(FormatError):
-    """The latter: a newer version can read them."""
+    """Stored bytes come from a newer version."""
 
 
 class NoSuchCluster(InputError):

@@ -24,10 +24,8 @@ def read(batch: Batch, model_name: str | None, embeds: bool = True) -> Batch:
     texts = [texts[row] for row in rows]
     reading = Reading(rows, texts, *read_words(texts))
     if texts and not embeds:
-        reading, batch = (
-            reading._replace(model=WORDS),
-            batch._replace(points=read_only(sketch(reading.words, len(texts)))),
-        )
+        reading = reading._replace(model=WORDS)
+        batch = batch._replace(points=read_only(sketch(reading.words, len(texts))))
     elif texts:
         model = load(model_name)
         reading = reading._replace(model=model.identity, baseline=model.baseline)

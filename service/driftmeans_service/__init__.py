@@ -1,1 +1,1 @@
-"""The driftmeans service. Its public face is the HTTP API and the command line, not these modules."""
+"""The driftmeans service. Its public face is the HTTP API, the command line and `client`, not the other modules."""

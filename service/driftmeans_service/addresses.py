@@ -1,8 +1,6 @@
-"""The names of streams, and what a host's name or address says about who can reach it."""
+"""What a host's name or address says about who can reach it."""
 
 from ipaddress import IPv4Address, IPv6Address, ip_address
-
-NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,127}$"
 
 
 def is_loopback(host: str) -> bool:

@@ -1,9 +1,5 @@
 """Failures that the service explains to its callers."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 
 class Refusal(Exception):
     """A request that cannot be served. `detail` names the cause and the place."""
@@ -36,14 +32,3 @@ class LeftQueue(Exception):
 
 class StartupError(Exception):
     """The service cannot start. The message tells the operator what to do."""
-
-
-@contextmanager
-def surviving() -> Iterator[None]:
-    """For one round of background work, whose failure must not end the rounds."""
-    try:
-        yield
-    except Unavailable:
-        pass
-    except Exception:
-        logging.getLogger("driftmeans").exception("Background work failed")

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from driftmeans_service.errors import StartupError
 from driftmeans_service.settings import Settings
 from driftmeans_service.store.connection import Connection
 from driftmeans_service.store.queues import Queues
@@ -22,8 +21,7 @@ from driftmeans_service.warming import warm_up_in_background
 
 class Services:
     def __init__(self, settings: Settings) -> None:
-        if settings.redis_url is None:
-            raise StartupError("a worker needs DRIFTMEANS_REDIS_URL")
+        assert settings.redis_url
         self.settings = settings
         self._connection = connection = Connection(settings.redis_url, settings.redis_seconds)
         self._wakeups = Wakeups(connection)

@@ -67,6 +67,12 @@ class Settings(BaseSettings):
     def origins(self) -> list[str]:
         return _split(self.allowed_origins)
 
+    @field_validator("port", mode="before")
+    @classmethod
+    def _ignore_links(cls, value: object) -> object:
+        """Kubernetes sets DRIFTMEANS_PORT to such a URL, wherever a Service is named driftmeans."""
+        return cls.model_fields["port"].default if str(value).startswith("tcp://") else value
+
     @field_validator("allowed_origins")
     @classmethod
     def _check_origins(cls, text: str) -> str:

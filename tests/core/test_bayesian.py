@@ -5,6 +5,7 @@ import re
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import gammaln, softmax
 from scipy.stats import multivariate_normal
@@ -224,6 +225,20 @@ def test_hindsight_finds_paths_whose_uncertainty_is_true():
     assert (found.paths[0].sizes[20], found.paths[0].deviations[20, 0] > found.paths[0].deviations[10, 0]) == (0, True)
 
 
+def test_hindsight_matches_columns_by_name_and_keeps_no_array_of_the_callers():
+    batches = [blobs((step, 20), seed=step) for step in range(4)]
+
+    def refilled(room):
+        for room[:] in batches:
+            yield room
+
+    frames = [pd.DataFrame(points, columns=["x", "y"]) for points in batches]
+    frames[2] = frames[2][["y", "x"]]
+    forms = batches, frames, refilled(np.empty((30, 2)))
+    plain, *others = ([path.centers.tolist() for path in hindsight(form, sweeps=2).paths] for form in forms)
+    assert others == [plain, plain]
+
+
 def test_hindsight_is_right_more_often_than_the_stream_algorithm():
     config = {"alpha": 2.5, "window": 1, "decay": 0.8, "point_variance": 0.1, "step_variance": 0.1}
     samples = [simulate(seed=seed) for seed in range(3)]
@@ -311,8 +326,9 @@ def test_degenerate_streams_give_results_and_a_state_that_loads(seed):
         (lambda: Tracker(**TOPICS, point_variance=1), "no config key 'point_variance'"),
         (lambda: Tracker(**TDPM, survival=0.5, decay=2), "'decay' cannot go with 'survival'"),
         (lambda: hindsight([[[1.0]], [[1.0, 2.0]]]), "batch 1: points: row 0 has 2 dimensions"),
-        (lambda: hindsight([["a text"]]), "batch 0: points: row 0 is 'a text'"),
+        (lambda: hindsight([["a text"]]), "for texts, pass algorithm='topics'"),
         (lambda: hindsight([], algorithm="auto"), "takes 'tdpm' or 'topics'"),
+        (lambda: hindsight([], progress=3), "progress is 3"),
         (lambda: hindsight([], stability=0.5), "no config key 'stability'"),
         (lambda: simulate(alpha=-1), "alpha is -1"),
     ],

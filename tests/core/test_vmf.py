@@ -376,3 +376,12 @@ def test_defaults_are_written_into_the_config():
     assert vmf(min_similarity=0.3).config["beta"] > vmf(min_similarity=0.99).config["beta"]
     assert vmf(min_similarity=0.3, memory=0, beta=2).config.items() >= {"memory": 0, "beta": 2}.items()
     assert not vmf(n_clusters=2).config.keys() & {"memory", "beta", "min_similarity"}
+
+
+def test_a_beta_at_its_default_follows_a_new_threshold_and_a_given_one_stays():
+    plain, given = vmf(min_similarity=0.3), vmf(min_similarity=0.3, beta=5)
+    for tracker in (plain, given):
+        tracker.configure(min_similarity=0.95)
+    assert (plain.config["beta"], given.config["beta"]) == (1, 5)
+    plain.configure(min_similarity=None, n_clusters=3)
+    assert plain.config == vmf(n_clusters=3).config

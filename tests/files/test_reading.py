@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from driftmeans import InputError
 from driftmeans_service.files.batching import Batches
+from driftmeans_service.files.opening import open_table
 from driftmeans_service.files.selection import Wishes, select
 from driftmeans_service.files.table import Hints
-from driftmeans_service.files.tables import open_table
 
 CLEAN = "id,x,y\na,1.5,-2\nb,1234.25,0.5\nc,3,4\n"
 POINTS = [[1.5, -2], [1234.25, 0.5], [3, 4]]

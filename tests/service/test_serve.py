@@ -12,6 +12,7 @@ import pytest
 import redis
 
 from driftmeans import Tracker
+from driftmeans_service.settings import Settings
 from tests.support.processes import is_running, wait_for
 from tests.support.samples import CONFIGS, A, B, C, blobs
 from tests.support.servers import Server, environment
@@ -101,3 +102,8 @@ def test_what_keeps_it_from_starting_is_explained(tmp_path):
     assert "s3cret" not in refusal(tmp_path, api_key="a s3cret") + refusal(tmp_path, redis_url="redis://:s3cret/@x")
     assert "REDIS_URL" in refusal(tmp_path, "--redis-url", "localhost")
     assert "--redis-url is not valid" in refusal(tmp_path, "--redis-url", "redis://127.0.0.1:port")
+
+
+def test_the_variable_that_kubernetes_sets_is_not_taken_for_a_port(monkeypatch):
+    monkeypatch.setenv("DRIFTMEANS_PORT", "tcp://127.0.0.1:80")
+    assert Settings.load().port == 8000

@@ -134,6 +134,7 @@ def test_clusters_can_be_read(stream, elsewhere):
 def test_unknown_routes_and_methods_are_problems_too(server):
     assert_problem(server.http.get("/v2"), 404, "/docs")
     assert_problem(server.http.post("/healthz"), 405)
+    assert server.http.post("/v1/streams/any").headers["Allow"] == "DELETE, GET, PATCH, PUT"
 
 
 def test_the_documents_examples_fit_their_schemas_and_work(server, elsewhere):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftmeans.arrays import Array, Floats, Ints, Points, ones, read_only
+from driftmeans.arrays import Array, Floats, Ints, Points, ones, read_only, sums
 from driftmeans.kernels.cheapest import nearest
 from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.distance import squared_distance
@@ -35,11 +35,17 @@ def count_up(points: Points, labels: Ints, count: int) -> Groups:
     return summarize(points, ones(len(points)), labels, count)
 
 
+def weigh(points: Points, weights: Floats, labels: Ints, count: int) -> tuple[Floats, Floats]:
+    """Each group's weighted mean, and the number of equal points that would place it as surely."""
+    groups = summarize(points, weights, labels, count)
+    return groups.mean, 1 / sums(labels, (weights / groups.size[labels]) ** 2)
+
+
 @kernel
 def summarize(points: Points, weights: Floats, labels: Ints, count: int) -> Groups:
     """One pass, in offsets from each group's first point, so that a far origin costs no precision."""
     width = points.shape[1]
-    anchor, sums = np.zeros((count, width)), np.zeros((count, width))
+    anchor, totals = np.zeros((count, width)), np.zeros((count, width))
     size, scatter = np.zeros(count), np.zeros(count)
     for i in range(len(points)):
         k, weight = np.uint64(labels[i]), weights[i]
@@ -49,12 +55,12 @@ def summarize(points: Points, weights: Floats, labels: Ints, count: int) -> Grou
         size[k] += weight
         scatter[k] += weight * squared_distance(points, i, anchor, labels[i])
         for axis in range(width):
-            sums[k, axis] += weight * (points[i, axis] - anchor[k, axis])
+            totals[k, axis] += weight * (points[i, axis] - anchor[k, axis])
     for g in range(count):
         if size[g]:
             scatter[g] /= size[g]
             for axis in range(width):
-                shift = sums[g, axis] / size[g]
+                shift = totals[g, axis] / size[g]
                 anchor[g, axis] += shift
                 scatter[g] -= shift * shift
             scatter[g] = max(scatter[g], 0.0)

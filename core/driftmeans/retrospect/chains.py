@@ -76,9 +76,6 @@ class Chains:
         decays = fading(lags.astype(np.float64), self._decay) * ((lags >= 1) & (lags <= self._window))
         popularity, now = decays @ sizes[first:stop, chains], epoch - first
         opening = np.log(np.where(has_past[chains], popularity[0], self._alpha))
-        later, later_sizes = (
-            np.ascontiguousarray(each.T) for each in (popularity[1:], sizes[epoch + 1 : stop, chains])
-        )
-        return chains, Prior(
-            self._alpha, popularity[0], opening, decays[1:, now].copy(), later, later_sizes, has_past[chains]
-        )
+        later, later_sizes = popularity[1:].T.copy(), sizes[epoch + 1 : stop, chains].T.copy()
+        prior = Prior(self._alpha, popularity[0], opening, decays[1:, now].copy(), later, later_sizes, has_past[chains])
+        return chains, prior

@@ -12,7 +12,7 @@ from driftmeans.algorithms import parse_config
 from driftmeans.algorithms.bayesian.config import BayesianConfig, TDPMConfig
 from driftmeans.algorithms.bayesian.topics import alpha_for, words_of
 from driftmeans.algorithms.bayesian.variances import paced, variances_of
-from driftmeans.arrays import Ints
+from driftmeans.arrays import Ints, read_only
 from driftmeans.batch import Batch, make_batch
 from driftmeans.errors import InputError, show
 from driftmeans.reading import read
@@ -46,6 +46,8 @@ def hindsight(
     """
     if algorithm not in ("tdpm", "topics"):
         raise InputError(f"algorithm is {show(algorithm)}, but hindsight takes 'tdpm' or 'topics'")
+    if not (progress is None or callable(progress)):
+        raise InputError(f"progress is {show(progress)}, but must be a function of two numbers")
     for key in ("survival", "stability", "max_items", "time_unit", "min_size"):
         if config.get(key):
             raise InputError(f"hindsight has no config key {key!r}")
@@ -96,13 +98,22 @@ def _online(state: State, batches: Iterable[Any], has_texts: bool) -> tuple[list
     inputs, labels = [], []
     for at, each in enumerate(batches):
         try:
-            inputs.append(read(make_batch(None, texts=each) if has_texts else make_batch(each), None, embeds=False))
+            inputs.append(_checked(state, each, has_texts))
             change, result = engine.plan(state, inputs[-1])
         except InputError as error:
             raise InputError(f"batch {at}: {error}") from None
         state.apply(change)
         labels.append(result.labels)
     return inputs, labels
+
+
+def _checked(state: State, given: Any, has_texts: bool) -> Batch:
+    if has_texts:
+        return read(make_batch(None, texts=given), None, embeds=False)
+    if isinstance(given, Sequence) and given and isinstance(given[0], str):
+        raise InputError(f"row 0 is {show(given[0])}, not a list of numbers: for texts, pass algorithm='topics'")
+    batch = engine.aligned(state, make_batch(given))
+    return batch._replace(points=read_only(batch.points.copy()))  # the caller may fill its array again
 
 
 def _within_window(labels: list[Ints], window: int, count: int) -> list[Ints]:

@@ -46,9 +46,8 @@ class Walks:
         means, doubts = (each[heads] for each in self._past)
         later, later_doubts, waits = (each[tails] for each in self._future[epoch - 1])
         joined, born = doubts + later_doubts.T - step, prior + np.maximum(later_doubts[:, 0] - step * waits, 0)
-        misfits = _ratios(cdist(means, later, "sqeuclidean"), joined) - _ratios(
-            ((later - middle) ** 2).sum(axis=1), born
-        )
+        from_heads, from_middle = cdist(means, later, "sqeuclidean"), ((later - middle) ** 2).sum(axis=1)
+        misfits = _ratios(from_heads, joined) - _ratios(from_middle, born)
         odds: Floats = dimensions / 2 * (np.log(born) - np.log(joined)) - misfits / 2
         return odds
 

@@ -1,31 +1,25 @@
 """What routes take from a request."""
 
 import asyncio
-import hashlib
 import io
 from typing import Annotated, Any
 
-from fastapi import Header, Path, Request
+from fastapi import Path, Request
 from starlette.requests import HTTPConnection
 
 from driftmeans import InputError
 from driftmeans.errors import show
 from driftmeans_service import decoding
-from driftmeans_service.addresses import NAME_PATTERN
 from driftmeans_service.decoding.json_text import read_object
 from driftmeans_service.decoding.limits import too_large
 from driftmeans_service.errors import Refusal
+from driftmeans_service.names import NAME_PATTERN
 from driftmeans_service.services import Services
-from driftmeans_service.store.records import Claim
 from driftmeans_service.threads import run
 
 QUICK_BYTES = 2**15
-LONGEST_KEY = 255
 
 Name = Annotated[str, Path(pattern=NAME_PATTERN, description="The stream's name.", examples=["demo"])]
-IdempotencyKey = Annotated[
-    str | None, Header(min_length=1, max_length=LONGEST_KEY, description="A request with this key is applied once.")
-]
 
 
 def services(connection: HTTPConnection) -> Services:
@@ -85,15 +79,3 @@ async def read_fields(request: Request, example: str, *known: str) -> dict[str, 
 def check_keys(fields: dict[str, Any], place: str, *known: str) -> None:
     if unknown := fields.keys() - known:
         raise InputError(f"{place} has no key {show(min(unknown))} (it takes {', '.join(known)})")
-
-
-async def claim_for(request: Request, key: str | None, *content: bytes) -> Claim | None:
-    """`content` is all that must be the same in a repeat."""
-    if key is None:
-        return None
-    fingerprint = await run(_digest, *content, is_quick=sum(map(len, content)) <= QUICK_BYTES)
-    return Claim(_digest(key.encode()), fingerprint, services(request).settings.idempotency_seconds)
-
-
-def _digest(*parts: bytes) -> str:
-    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()[:32]

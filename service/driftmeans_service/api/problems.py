@@ -1,12 +1,13 @@
 """Every error as an RFC 9457 problem."""
 
 import json
-from http import HTTPStatus
+from http import HTTPMethod, HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from driftmeans import InputError, ModelError
 from driftmeans.errors import NoSuchCluster, show
@@ -42,6 +43,10 @@ def _describe(fault: dict[str, Any]) -> str:
     return f"{source} parameter {name!r} is {show(fault.get('input'))}: {fault['msg']}"
 
 
+def _takes(request: Request, method: str) -> bool:
+    return any(route.matches({**request.scope, "method": method})[0] is Match.FULL for route in request.app.routes)
+
+
 async def handle(request: Request, error: Exception) -> Response:
     """An error that is not the request's fault, nor the store's, is raised again."""
     match error:
@@ -61,6 +66,7 @@ async def handle(request: Request, error: Exception) -> Response:
         case HTTPException():
             detail = f"there is no route {request.method} {request.scope['path'][:200]!r}: /docs lists them"
             response = problem(Refusal(error.status_code, detail))
-            response.headers.update(error.headers or {})
+            if error.status_code == 405:  # Starlette would name only the first route's
+                response.headers["Allow"] = ", ".join(method for method in HTTPMethod if _takes(request, method))
             return response
     raise error

@@ -61,7 +61,7 @@ class Event(BaseModel):
     name: str | None = Field(None, description="With `renamed`: the new name.")
 
 
-class BatchCluster(BaseModel):
+class Cluster(BaseModel):
     id: int
     size: int = Field(description="Its points in this batch.")
     total: float = Field(description="The weight of all its points so far.")
@@ -92,7 +92,7 @@ class Result(BaseModel):
     labels: list[int] = Field(description="A cluster id for each point, in input order; -1 for a blank text.")
     ids: list[str | int] | None = None
     scores: list[float | None] | None = Field(None, description="With `include=scores`: how far out each point lies.")
-    clusters: list[BatchCluster] = Field(description="The clusters that got points.")
+    clusters: list[Cluster] = Field(description="The clusters that got points.")
     events: list[Event]
 
 
@@ -123,7 +123,7 @@ class Exemplar(BaseModel):
     text: str | None = Field(description="Cut to 300 characters.")
 
 
-class Cluster(BaseModel):
+class ClusterInfo(BaseModel):
     model_config = _example(
         id=0,
         name="Crashes",
@@ -148,7 +148,7 @@ class Cluster(BaseModel):
 
 
 class Clusters(BaseModel):
-    clusters: list[Cluster]
+    clusters: list[ClusterInfo]
     epoch: str
     seq: int
 

@@ -83,7 +83,7 @@ def worker(
 def cluster(
     file: _File = "-",
     state: Annotated[Path | None, _variable("STATE", "Go on from this file, if it exists, and save to it.")] = None,
-    plot: Annotated[Path | None, _variable("PLOT", "Draw the result in this PNG, SVG or PDF file.")] = None,
+    plot: Annotated[Path | None, _variable("PLOT", "Draw the result in this PNG, JPEG, SVG or PDF file.")] = None,
     max_clusters: Annotated[
         int, _variable("MAX_CLUSTERS", "The most alive at once. A state keeps its own.", min=1)
     ] = 20_000,

@@ -8,7 +8,7 @@ from typing import Any
 
 import driftmeans
 from driftmeans import InputError, Tracker
-from driftmeans.calibration import MOST_BATCHES, MOST_POINTS
+from driftmeans.calibration import MOST_BATCHES, MOST_IN_A_BATCH, MOST_POINTS
 from driftmeans_service.cli import saved
 from driftmeans_service.cli.options import config_in
 from driftmeans_service.cli.output import Output
@@ -65,7 +65,7 @@ def calibrate(name: str, algorithm: str | None, flags: dict[str, Any]) -> None:
         for chunk in islice(source.batches, MOST_BATCHES):
             batches.append(chunk.fields["points"].values)
             labels.append([] if at is None else [source.batches.values.key(row, at) for row in chunk.rows])
-            if sum(min(len(points), 500) for points in batches) >= MOST_POINTS:
+            if sum(min(len(points), MOST_IN_A_BATCH) for points in batches) >= MOST_POINTS:
                 break
     found = driftmeans.calibrate(batches, None if at is None else labels, algorithm=algorithm)
     print(f"{found.metric:>11}  clusters    ids  flags")
@@ -75,7 +75,9 @@ def calibrate(name: str, algorithm: str | None, flags: dict[str, Any]) -> None:
 
 
 def _hint_at_compiling() -> threading.Timer:
-    timer = threading.Timer(10, say, ["The first run compiles the kernels or fetches the model, which takes a minute"])
+    timer = threading.Timer(
+        10, say, ["The first run compiles the kernels or fetches the model, which may take a minute"]
+    )
     timer.daemon = True
     timer.start()
     return timer

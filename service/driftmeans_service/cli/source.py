@@ -14,9 +14,9 @@ from rich.progress import Progress
 
 from driftmeans import InputError
 from driftmeans_service.files.batching import Batches, Chunk
+from driftmeans_service.files.opening import Format, open_table
 from driftmeans_service.files.selection import Selection, Wishes, select
 from driftmeans_service.files.table import Hints, Table
-from driftmeans_service.files.tables import Format, open_table
 
 _SUFFIXES: dict[str, Format] = {".csv": "csv", ".tsv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl"}
 

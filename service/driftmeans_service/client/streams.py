@@ -1,4 +1,4 @@
-"""The client, and its handle on one stream. Methods are named as `Tracker`'s are."""
+"""The client, and its handle on one stream. Methods are named after `Tracker`'s."""
 
 import io
 import json
@@ -17,29 +17,29 @@ from numpy.typing import ArrayLike
 from driftmeans import ClusterInfo, InputError, Prediction
 from driftmeans.batch import Batch, make_batch
 from driftmeans.errors import show
-from driftmeans_service.addresses import NAME_PATTERN
 from driftmeans_service.client import messages
 from driftmeans_service.client.messages import Gap, Result, StreamInfo
 from driftmeans_service.client.subscription import Subscription
 from driftmeans_service.client.transport import Transport
+from driftmeans_service.names import NAME_PATTERN
 
 
 class Client:
     """A connection to the service, which threads may share. Close it, or use it in a `with` block.
 
     url: by default DRIFTMEANS_URL, or else http://127.0.0.1:8000.
-    key: by default DRIFTMEANS_API_KEY, or else DRIFTMEANS_READ_KEY.
+    api_key: by default DRIFTMEANS_API_KEY, or else DRIFTMEANS_READ_KEY.
     timeout: seconds to wait for one answer.
-    patience: seconds for which a failed request is sent again. Each write has an idempotency key, so that is safe.
+    patience: seconds for which a failed request is sent again. Each batch and edit is still applied once.
 
     A refusal raises `ServiceError`. Input that could never be right raises `InputError`, and is not sent.
     """
 
     def __init__(
-        self, url: str | None = None, key: str | None = None, *, timeout: float = 300, patience: float = 60
+        self, url: str | None = None, api_key: str | None = None, *, timeout: float = 300, patience: float = 60
     ) -> None:
         url = url or os.environ.get("DRIFTMEANS_URL") or "http://127.0.0.1:8000"
-        key = key or os.environ.get("DRIFTMEANS_API_KEY") or os.environ.get("DRIFTMEANS_READ_KEY")
+        key = api_key or os.environ.get("DRIFTMEANS_API_KEY") or os.environ.get("DRIFTMEANS_READ_KEY")
         self._transport = Transport(url, key, timeout, patience)
 
     def stream(self, name: str) -> "Stream":
@@ -68,12 +68,12 @@ class Ticket:
     """A batch that is safe in the queue."""
 
     def __init__(self, transport: Transport, path: str) -> None:
-        self._transport, self.path = transport, path
+        self._transport, self._path = transport, path
 
     def result(self, timeout: float | None = None) -> Result:
         """Wait for it. Raises `ServiceError` if the batch failed, or `TimeoutError`."""
         start, delay = clock.monotonic(), 0.005
-        while (response := self._transport.request("GET", self.path)).status_code == 202:
+        while (response := self._transport.request("GET", self._path)).status_code == 202:
             if timeout is not None and clock.monotonic() - start > timeout:
                 raise TimeoutError("the batch is still queued")
             clock.sleep(delay := min(1.5 * delay, 1.0))
@@ -102,10 +102,12 @@ class Stream:
         ids: Sequence[str | int] | None = None,
         scores: bool = False,
         centers: bool = False,
-        key: str | None = None,
+        idempotency_key: str | None = None,
     ) -> Result:
-        """Cluster the next batch. Give an idempotency `key` of your own if your program may itself send it again."""
-        request = _batch_request(make_batch(points, weights, time, ids, texts), scores, centers, _keyed(key))
+        """Cluster the next batch. Give an `idempotency_key` of your own if your program may itself send it again."""
+        request = _batch_request(
+            make_batch(points, weights, time, ids, texts), scores, centers, _keyed(idempotency_key)
+        )
         return messages.as_result(self._json("POST", "/batches", **request))
 
     def queue(
@@ -118,10 +120,10 @@ class Stream:
         ids: Sequence[str | int] | None = None,
         scores: bool = False,
         centers: bool = False,
-        key: str | None = None,
+        idempotency_key: str | None = None,
     ) -> Ticket:
         """Like `update`, but it returns as soon as the batch is safe."""
-        headers = _keyed(key) | {"Prefer": "respond-async"}
+        headers = _keyed(idempotency_key) | {"Prefer": "respond-async"}
         request = _batch_request(make_batch(points, weights, time, ids, texts), scores, centers, headers)
         location = self._transport.request("POST", f"{self._path}/batches", **request).headers["Location"]
         return Ticket(self._transport, f"{self._path}/queue/{location.rpartition('/')[2]}")
@@ -185,7 +187,7 @@ class Stream:
 
 def _keyed(key: str | None = None) -> dict[str, str]:
     if key is not None and not re.fullmatch(r"[!-~]([ -~]{0,253}[!-~])?", key):
-        raise InputError(f"key is {show(key)}, but must be up to 255 printable ASCII characters")
+        raise InputError(f"idempotency_key is {show(key)}, but must be up to 255 printable ASCII characters")
     return {"Idempotency-Key": key or secrets.token_hex(16)}
 
 

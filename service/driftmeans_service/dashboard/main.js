@@ -12,7 +12,7 @@ import { StreamView } from "./stream-view.js";
 const STREAM_LINK = /^#\/([A-Za-z0-9][A-Za-z0-9_.-]{0,127})$/;
 const COMPILING =
   "The service is still compiling its kernels, as it does once after it is installed. " +
-  "The first batch waits for that, which can take a minute or more.";
+  "The first batch waits for that, which may take a minute.";
 
 const list = new StreamList(route);
 const demo = new Demo(render);

@@ -10,9 +10,9 @@ from pydantic import BaseModel, Field
 from driftmeans import InputError
 from driftmeans_service.decoding.limits import check_shape, check_texts
 from driftmeans_service.errors import Refusal
+from driftmeans_service.files.opening import Format, open_table
 from driftmeans_service.files.selection import Wishes, select
 from driftmeans_service.files.table import Hints
-from driftmeans_service.files.tables import Format, open_table
 from driftmeans_service.files.values import Named, Values
 from driftmeans_service.settings import Settings
 

@@ -81,9 +81,8 @@ class Batches:
             if not rows:
                 first, latest = key, time
                 if at is not None:
-                    self._table.notes.counts["Batches whose value had come before (sort the file to join them)"] += (
-                        key in seen
-                    )
+                    counts = self._table.notes.counts
+                    counts["Batches whose value had come before (sort the file to join them)"] += key in seen
                     seen[key] = None
                     if len(seen) > _REMEMBERED:
                         del seen[next(iter(seen))]

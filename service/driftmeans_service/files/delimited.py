@@ -90,9 +90,8 @@ def _is_stray(table: list[_Record], at: int, has_header: bool) -> bool:
 
 
 def _given(hints: Hints) -> str | None:
-    delimiter = hints.delimiter and (DELIMITERS | {"\\t": "\t", "none": _NONE}).get(
-        hints.delimiter.lower(), hints.delimiter
-    )
+    named = DELIMITERS | {"\\t": "\t", "none": _NONE}
+    delimiter = hints.delimiter and named.get(hints.delimiter.lower(), hints.delimiter)
     if delimiter and (len(delimiter) > 1 or delimiter in '"\r\n'):
         raise InputError(f"{hints.option('delimiter')} takes one character, none, or one of {listed([*DELIMITERS])}")
     return delimiter

@@ -40,9 +40,8 @@ class Values:
         self._table, self._selection = table, selection
         self._widths = {at: 0 for at in selection.columns if usual_kind(table.column(at)) == "vector"}
         times = [] if selection.time is None else table.column(selection.time)
-        self._are_times_numbers = usual_kind(times) == "number" and not all(
-            _COMPACT_DATE.fullmatch(str(t)) for t in times
-        )
+        are_compact_dates = all(_COMPACT_DATE.fullmatch(str(time)) for time in times)
+        self._are_times_numbers = usual_kind(times) == "number" and not are_compact_dates
         numeric = [*selection.columns, selection.weights, selection.time if self._are_times_numbers else None]
         self._marks = self._find_marks([at for at in numeric if at is not None and at not in self._widths])
         self._dates, self._last_time = Dates(() if self._are_times_numbers else times, table.hints), (object(), 0.0)

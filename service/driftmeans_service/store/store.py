@@ -80,8 +80,10 @@ class Store:
             await self._settle(name)
         if reply == -1:
             raise LeftQueue
-        receipt = Receipt.of(reply) if isinstance(reply, list) else None
-        return reply == 1 or (receipt is not None and receipt.token == token) or receipt or False
+        if not isinstance(reply, list):
+            return bool(reply)
+        receipt = Receipt.of(reply)
+        return True if receipt.token == token else receipt  # the first is this very commit, sent twice
 
     async def take_turn(self, name: str, token: str, seconds: float, *, join: bool) -> bool:
         """Hold a place in the line of writers for some seconds more. True at the head of the line."""

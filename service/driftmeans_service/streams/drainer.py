@@ -7,7 +7,7 @@ import time
 from driftmeans import InputError, ModelError
 from driftmeans.errors import NewerFormatError
 from driftmeans_service import metrics
-from driftmeans_service.errors import LeftQueue, Refusal, Unavailable, surviving
+from driftmeans_service.errors import LeftQueue, Refusal, Unavailable
 from driftmeans_service.settings import Settings
 from driftmeans_service.store.connection import REST_SECONDS
 from driftmeans_service.store.keys import SCHEDULE
@@ -15,6 +15,7 @@ from driftmeans_service.store.queues import Queues
 from driftmeans_service.store.records import Claim, Queued
 from driftmeans_service.store.schedule import Lease, Schedule
 from driftmeans_service.store.wakeups import Wakeups, Watch
+from driftmeans_service.streams.background import surviving
 from driftmeans_service.streams.catalog import Catalog
 from driftmeans_service.streams.jobs import Clustering
 from driftmeans_service.streams.turns import LEASE_SECONDS, renewing

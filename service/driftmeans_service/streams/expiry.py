@@ -3,10 +3,10 @@
 import asyncio
 import time
 
-from driftmeans_service.errors import surviving
 from driftmeans_service.store.records import new_token
 from driftmeans_service.store.schedule import Schedule
 from driftmeans_service.store.store import Store
+from driftmeans_service.streams.background import surviving
 
 _PAGE = 500
 

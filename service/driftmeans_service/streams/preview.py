@@ -35,9 +35,8 @@ def make_frame(config: Config, space: Space, batch: Batch, result: Result) -> by
         return b""
     if len(points) > (count := min(_POINTS, _NUMBERS // min(space.dimensions, DIMENSIONS))):
         # One from each stretch of the batch, at a place that does not fall in step with the input's order.
-        rows = (
-            np.arange(count) * len(points) + shuffled(count, 0, result.seq, 0) * (len(points) - count) // count
-        ) // count
+        offsets = shuffled(count, 0, result.seq, 0) * (len(points) - count) // count
+        rows = (np.arange(count) * len(points) + offsets) // count
         points, labels = points[rows], labels[rows]
     if algorithm_for(config, space.variant).is_directional:
         points = unit_rows(points)

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field
 
-from driftmeans.config import Config, Memory, Scale
+from driftmeans.arrays import Floats
+from driftmeans.config import Config, Length, Memory
 from driftmeans.errors import InputError
 
 
@@ -13,7 +15,7 @@ class AutoConfig(Config):
     """Learns the clusters' spreads, motion and patience from the stream. It needs no key."""
 
     algorithm: Literal["auto"] = "auto"
-    radius: Scale | None = Field(
+    radius: Length | None = Field(
         default=None, description="Distance beyond which a point starts a cluster. Absent, it is learned."
     )
     min_similarity: Annotated[float, Field(ge=-1, lt=1)] | None = Field(
@@ -32,3 +34,13 @@ class AutoConfig(Config):
         if config.radius is not None and config.min_similarity is not None:
             raise InputError("config keys 'radius' and 'min_similarity' are two forms of one threshold: give one")
         return config
+
+
+def given_patience(config: AutoConfig, count: int) -> Floats:
+    """The steps for which each of so many clusters may go unseen, if the config has a `memory`."""
+    return np.full(count, np.inf if config.memory == "forever" else config.memory or -1.0)
+
+
+def as_memory(steps: float) -> float | str:
+    """A patience, as the key `memory` would say it."""
+    return max(steps, 0.0) if np.isfinite(steps) else "forever"

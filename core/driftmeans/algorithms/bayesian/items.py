@@ -4,6 +4,7 @@ import hashlib
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 
 from driftmeans.algorithms.bayesian.config import BayesianConfig
 from driftmeans.algorithms.interface import Context
@@ -36,7 +37,8 @@ class Items(NamedTuple):
         batch, table = context.batch, context.recent
         ids = batch.ids or []
         ids = [ids[row] for row in batch.reading.rows] if batch.reading else ids
-        keys = np.frombuffer(b"".join(hashlib.blake2b(repr(id).encode(), digest_size=8).digest() for id in ids), "<i8")
+        digests = (hashlib.blake2b(orjson.dumps(id), digest_size=8).digest() for id in ids)
+        keys = np.frombuffer(b"".join(digests), "<i8")
         known = np.flatnonzero(np.isin(table["key"], keys))
         rows = _places(keys, table["key"][known], known)
         return cls(keys, rows, *(np.append(table[name], 0)[rows] for name in ("tag", "stays", "returns")))

@@ -77,9 +77,8 @@ def predict(config: BayesianConfig, context: Context, rows: Ints, model: Model) 
     size = len(context.batch.points)
     if size * len(rows) > 5 * MOST_PAIRS:
         raise _too_much(size)
-    slots, chances = Sampler(
-        _prior(config, context, rows), model, len(rows) + 1, np.full(size, -1), (0, 0, 0)
-    ).predict()
+    sampler = Sampler(_prior(config, context, rows), model, len(rows) + 1, np.full(size, -1), (0, 0, 0))
+    slots, chances = sampler.predict()
     return np.append(rows, -1)[slots], chances
 
 

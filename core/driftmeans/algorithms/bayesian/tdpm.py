@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from driftmeans.algorithms.auto.geometric.scale import NO_SPREAD
 from driftmeans.algorithms.bayesian import items, online, variances
 from driftmeans.algorithms.bayesian.config import MOST_ITEMS, TDPMConfig
 from driftmeans.algorithms.bayesian.gaussians import Gaussians, Variances
 from driftmeans.algorithms.interface import Algorithm, Context, Limits, Step
-from driftmeans.arrays import Floats, Ints, Layout, Mask, sums
-from driftmeans.kernels.groups import count_up, summarize
+from driftmeans.arrays import Floats, Ints, Layout, Mask
+from driftmeans.kernels.groups import count_up, weigh
 from driftmeans.ranges import SQUARE
 
 
@@ -40,8 +41,7 @@ def step(config: TDPMConfig, context: Context, scores: bool) -> Step:
     groups, is_old = count_up(batch.points, made.labels, len(made.rows)), made.rows >= 0
     means, sizes, rows = groups.mean, groups.size, made.rows[is_old]
     if batch.weights.min() < batch.weights.max():  # weights place a centre, but are no evidence of a cluster
-        weighted = summarize(batch.points, batch.weights, made.labels, len(made.rows))
-        means, sizes = weighted.mean, 1 / sums(made.labels, (batch.weights / weighted.size[made.labels]) ** 2)
+        means, sizes = weigh(batch.points, batch.weights, made.labels, len(made.rows))
     centers, doubts = np.tile(scales.middle, (len(means), 1)), np.full(len(means), scales.center)
     centers[is_old], doubts[is_old] = table["center"][rows], _doubts(context, rows, scales)
     pulls = 1 / (1 + sizes * scales.relative(doubts))
@@ -67,7 +67,7 @@ def explain(config: TDPMConfig, context: Context) -> dict[str, Any]:
     scales = variances.variances_of(config, context.learned)
     found = {"point_variance": scales.point, "step_variance": scales.step, "center_variance": scales.center}
     window, decay = variances.paced(config, context.learned).history
-    return {**(found if scales.point > 1e-230 else dict.fromkeys(found)), "window": window, "decay": decay}
+    return {**(found if scales.point > NO_SPREAD else dict.fromkeys(found)), "window": window, "decay": decay}
 
 
 def _model(context: Context, rows: Ints, scales: Variances, room: int) -> Gaussians:

@@ -1,5 +1,4 @@
-"""Section 8 as a stream algorithm. A topic's past is its fading counts of words, not a chain of logits: a short text
-has too few words for the paper's Laplace step."""
+"""Section 8 as a stream algorithm. A topic's past is its fading counts of words, not a chain of logits."""
 
 import zlib
 from functools import partial

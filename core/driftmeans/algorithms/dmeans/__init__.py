@@ -7,7 +7,7 @@ from pydantic import Field
 from driftmeans.algorithms import dynamic
 from driftmeans.algorithms.interface import Algorithm, Context, Step
 from driftmeans.arrays import Floats, Ints
-from driftmeans.config import Restarts, Scale
+from driftmeans.config import Length, Restarts
 from driftmeans.kernels.sphere import FLAT
 
 
@@ -16,7 +16,7 @@ class DMeansConfig(dynamic.DynamicConfig):
     `mobility` is k_tau."""
 
     algorithm: Literal["dmeans"] = "dmeans"
-    radius: Scale = Field(description="Distance beyond which a point starts a cluster.")
+    radius: Length = Field(description="Distance beyond which a point starts a cluster.")
     restarts: Restarts = Field(default=1, description="Random assignment orders tried for each batch.")
 
 

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from driftmeans.algorithms.dynamic import DynamicConfig
 from driftmeans.algorithms.spectral.similarities import KERNELS
-from driftmeans.config import Scale, Whole
+from driftmeans.config import Length, Whole
 from driftmeans.errors import InputError, show
 
 
@@ -16,7 +16,7 @@ class SpectralConfig(DynamicConfig):
 
     algorithm: Literal["spectral"] = "spectral"
     kernel: str = Field(default="connected", json_schema_extra={"enum": [*KERNELS]}, description="What is alike.")
-    bandwidth: Scale | None = Field(default=None, description="The kernel's width. Absent, it comes from the data.")
+    bandwidth: Length | None = Field(default=None, description="The kernel's width. Absent, it comes from the data.")
     penalty: Annotated[float, Field(ge=1e-200, le=1e200)] | None = Field(
         default=None, description="The cost of a cluster: about the least weight that makes one, unless `linear`."
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftmeans.arrays import Floats, Ints, Points, read_only, sums
+from driftmeans.arrays import Floats, Ints, Points, distinct, read_only, sums
 from driftmeans.kernels.cheapest import cheapest
 from driftmeans.kernels.shuffle import shuffled
 
@@ -23,13 +23,11 @@ class Nodes(NamedTuple):
 
 
 def nodes_of(points: Points, weights: Floats, seed: int, seq: int) -> Nodes:
-    rows = (
-        np.arange(len(points)) if len(points) <= LANDMARKS else np.sort(shuffled(len(points), seed, seq, 0)[:LANDMARKS])
-    )
-    sample, places = points[rows].astype(np.float64) + 0.0, dict[bytes, int]()
-    owners = np.array([places.setdefault(row.tobytes(), len(places)) for row in sample], np.int64)
-    nodes, spacing = sample[np.unique(owners, return_index=True)[1]], 0.0
-    if len(rows) < len(points):
+    is_small = len(points) <= LANDMARKS
+    rows = np.arange(len(points)) if is_small else np.sort(shuffled(len(points), seed, seq, 0)[:LANDMARKS])
+    firsts, owners = distinct(sample := points[rows].astype(np.float64) + 0.0)
+    nodes, spacing = sample[firsts], 0.0
+    if not is_small:
         owners, squares = closest(points, nodes)
         nodes = np.concatenate([nodes, _farthest_first(points, squares)])
         owners, squares = closest(points, nodes)

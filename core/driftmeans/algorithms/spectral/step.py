@@ -49,10 +49,10 @@ def step(config: SpectralConfig, context: Context, scores: bool) -> Step:
         past = Past.none(points) if row == NEW else Past.of(table, row, gammas[row], shift)
         clusters.append(renewed(past, points, weights, between, config.support, similarity.bandwidth))
     values = {name: np.array([cluster[name] for cluster in clusters]) for name in clusters[0]}
-    marks = _scores(config, context, labels[nodes.owners], values) if scores else None
+    point_scores = _scores(config, context, labels[nodes.owners], values) if scores else None
     width = similarity.bandwidth if not is_few or not beliefs.bandwidth else beliefs.bandwidth
     usual = beliefs.nodes + (len(nodes.points) - beliefs.nodes) * (0.02 if is_few and beliefs.nodes else 1.0)
-    return Step(labels[nodes.owners], rows, values, dead, marks, keep(Beliefs(width, usual)))
+    return Step(labels[nodes.owners], rows, values, dead, point_scores, keep(Beliefs(width, usual)))
 
 
 def _nodes(config: SpectralConfig, context: Context) -> Nodes:

@@ -17,12 +17,8 @@ def approximate(gram: Floats, shares: Floats, budget: int) -> tuple[Ints, Floats
 def _greedily(gram: Floats, pulls: Floats, budget: int) -> tuple[Ints, Floats]:
     """Each pick takes most from the error that is left. `factor` is the Cholesky factor of the picks' own table."""
     size, count = len(gram), 0
-    factor, picked, values, room = (
-        np.empty((budget, size)),
-        np.empty(budget, np.int64),
-        np.empty(budget),
-        np.empty(size),
-    )
+    factor, room = np.empty((budget, size)), np.empty(size)
+    picked, values = np.empty(budget, np.int64), np.empty(budget)
     for j in range(size):
         room[j] = gram[j, j]
     while count < budget:

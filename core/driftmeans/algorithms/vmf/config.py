@@ -49,8 +49,15 @@ class VMFConfig(Config):
             return config
         if config.min_similarity is None:
             raise InputError("vmf needs the config key 'min_similarity', or 'n_clusters' for a fixed number")
-        defaults = {"memory": MEMORY, "beta": default_beta(config.min_similarity)}
-        return config.model_copy(update=defaults | config.as_dict())
+        return config.model_copy(update=config._defaults() | config.as_dict())
+
+    def carried_over(self) -> dict[str, Any]:
+        """Those at a default that follows from `min_similarity` go on following it."""
+        defaults = self._defaults()
+        return {key: value for key, value in self.as_dict().items() if defaults.get(key) != value}
+
+    def _defaults(self) -> dict[str, Any]:
+        return {} if self.min_similarity is None else {"memory": MEMORY, "beta": default_beta(self.min_similarity)}
 
 
 def default_beta(min_similarity: float) -> float:

@@ -66,10 +66,10 @@ def descend(points: Points, weights: Floats, past: Past, radius: float, limit: i
     """Cluster the points in the order of the `Deck` for `key`."""
     descend_with = _descend_whole if len(parts_of(*points.shape)) == 1 else _descend_in_parts
     most = 2 * min(2 * len(points), limit) + 64  # the first pass founds more clusters than it keeps
-    found = descend_with(points, weights, past, radius, min(_USUAL_ROOM, most), limit, key)
-    if found[-1] and most > _USUAL_ROOM:
-        found = descend_with(points, weights, past, radius, most, limit, key)
-    return Found._make(found)
+    found = Found._make(descend_with(points, weights, past, radius, min(_USUAL_ROOM, most), limit, key))
+    if found.ran_out_of_room and most > _USUAL_ROOM:
+        return Found._make(descend_with(points, weights, past, radius, most, limit, key))
+    return found
 
 
 def _descend_in_parts(
@@ -139,9 +139,8 @@ def _follow_up(descent: _Descent, counts: Ints, start: int) -> bool:
         block.upsets[0] = 0
         visit(bounds, slots, screen, block, deck, start, len(bounds.label))
         bounds.is_flagged[:] = False
-    return _is_stale(slots) and (
-        start == 0 or slots.used[0] < len(slots.size)
-    )  # a first pass may not have labelled all
+    has_labelled_all = start == 0 or slots.used[0] < len(slots.size)
+    return _is_stale(slots) and has_labelled_all
 
 
 @inner

@@ -5,10 +5,10 @@ import re
 from fastapi import FastAPI, Request, Response
 from starlette.types import Receive, Scope, Send
 
-from driftmeans_service.addresses import NAME_PATTERN
 from driftmeans_service.api import problems
-from driftmeans_service.api.inputs import LONGEST_KEY
+from driftmeans_service.api.idempotency import LONGEST_KEY
 from driftmeans_service.api.routes import batches
+from driftmeans_service.names import NAME_PATTERN
 
 _PATH = re.compile(rf"/v1/streams/({NAME_PATTERN.strip('^$')})/batches")
 _ROUTE = next(route for route in batches.router.routes if getattr(route, "endpoint", None) is batches.post_batch)

@@ -14,13 +14,8 @@ from driftmeans.state import LAST_NUMBER
 from driftmeans_service import warming
 from driftmeans_service.api import schemas
 from driftmeans_service.api.batch_input import extras, receive_batch
-from driftmeans_service.api.inputs import (
-    QUICK_BYTES,
-    IdempotencyKey,
-    Name,
-    claim_for,
-    services,
-)
+from driftmeans_service.api.idempotency import IdempotencyKey, claim_for
+from driftmeans_service.api.inputs import QUICK_BYTES, Name, services
 from driftmeans_service.api.openapi import BATCH_BODY, BINARY, RESULT_HEADERS, refusals
 from driftmeans_service.api.responses import json_list, json_response, result_response, wants_npy
 from driftmeans_service.decoding.npy import NPY, write_npy

@@ -11,13 +11,8 @@ from driftmeans.descriptions import describe
 from driftmeans.results import Status
 from driftmeans.state import LAST_NUMBER, Change, State
 from driftmeans_service.api import schemas
-from driftmeans_service.api.inputs import (
-    IdempotencyKey,
-    Name,
-    claim_for,
-    read_fields,
-    services,
-)
+from driftmeans_service.api.idempotency import IdempotencyKey, claim_for
+from driftmeans_service.api.inputs import Name, read_fields, services
 from driftmeans_service.api.openapi import json_body, refusals
 from driftmeans_service.api.responses import json_list, json_response
 from driftmeans_service.streams.jobs import Editing
@@ -50,7 +45,7 @@ async def merge_clusters(request: Request, name: Name, idempotency_key: Idempote
     return await _edit(request, name, idempotency_key, edits.merge, fields["clusters"], fields.get("into"))
 
 
-@router.get("/{id}", response_model=schemas.Cluster)
+@router.get("/{id}", response_model=schemas.ClusterInfo)
 async def get_cluster(request: Request, name: Name, id: _Id) -> Response:
     """One live cluster."""
     async with services(request).catalog.read(name) as copy:

@@ -8,13 +8,13 @@ from fastapi import APIRouter, Query, Request, Response
 from driftmeans import descriptions, engine
 from driftmeans.algorithms import parse_config
 from driftmeans.config import Config
-from driftmeans_service.addresses import NAME_PATTERN
 from driftmeans_service.api import schemas
 from driftmeans_service.api.inputs import QUICK_BYTES, Name, read_json_body, services
 from driftmeans_service.api.openapi import CONFIG_BODY, json_body, refusals
 from driftmeans_service.api.responses import json_response
 from driftmeans_service.decoding.json_text import read_object
 from driftmeans_service.errors import NoSuchStream, Refusal
+from driftmeans_service.names import NAME_PATTERN
 from driftmeans_service.streams.cache import Copy
 from driftmeans_service.threads import run
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftmeans.algorithms.auto.geometric.discovery import SAMPLE, STRAY, discover, distinct
+from driftmeans.algorithms.auto.geometric.discovery import SAMPLE, STRAY, discover
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
 from driftmeans.algorithms.auto.geometric.founding import assign
 from driftmeans.algorithms.auto.geometric.neighbourhoods import neighbourhoods, thinned
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, likeliest, measure_scale, spreads_of
-from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.scene import NEW, Grouping, Scene
 from driftmeans.algorithms.auto.geometric.state import WINDOW, Beliefs, Tracks
 from driftmeans.algorithms.interface import Context
-from driftmeans.arrays import NO_ROWS, Arrays, Floats, Ints, Mask, read_only
+from driftmeans.arrays import NO_ROWS, Arrays, Floats, Ints, Mask, distinct, read_only
 from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.distance import squared_distance
 from driftmeans.kernels.groups import Groups, count_up, gaps, renumber
@@ -62,19 +62,19 @@ def remembered(context: Context, beliefs: Beliefs) -> tuple[Ints, Arrays]:
     return rows, {"point": points.astype(np.float64), "step": np.full(len(points), context.now)}
 
 
-def audit(context: Context, scene: Scene, reading: Reading, tracks: Tracks, beliefs: Beliefs) -> Report:
+def audit(context: Context, scene: Scene, grouping: Grouping, tracks: Tracks, beliefs: Beliefs) -> Report:
     report, calm = Report([], {}, [], {}), int(beliefs.calm)
     is_due = beliefs.points < _SMALL_BATCH or calm % _PERIOD == 0 or calm in (2, 6)
-    urgency, count = _urgency(reading.groups, reading.links, tracks, *scene[1:], len(scene.points), calm, is_due)
+    urgency, count = _urgency(grouping.groups, grouping.links, tracks, *scene[1:], len(scene.points), calm, is_due)
     if not count:
         return report
     urgency *= 1 + shuffled(len(urgency), 0, context.seq, 0) / len(urgency)  # all get their turn
-    places = neighbourhoods(scene, reading) if scene.scale.spread else []
+    places = neighbourhoods(scene, grouping) if scene.scale.spread else []
     for group in np.argsort(-urgency, kind="stable")[: min(count, _AT_ONCE)].tolist():
         if group not in report.suspicions:
             # A cluster is seen with its neighbours, or the bits of them on its side of a border would stand out.
             local = next((local for local in places if group in local), np.array([group]))
-            look = _Look(context, scene, reading, local, beliefs)
+            look = _Look(context, scene, grouping, local, beliefs)
             look.report_on_each(report, tracks)
             if is_due and not scene.scale.radius:
                 report.twins.update(look.twins())
@@ -137,12 +137,12 @@ def _is_plain(scale: Scale) -> bool:
 class _Look:
     """A fresh clustering of a sample from some groups. `owners` has each point's group, and `parts` its label."""
 
-    def __init__(self, context: Context, scene: Scene, reading: Reading, local: Ints, beliefs: Beliefs) -> None:
-        self.scene, self.reading = scene, reading
-        self.groups: list[int] = local[reading.links[local] != NEW].tolist()
-        self.rows = np.flatnonzero(np.isin(reading.labels, local, kind="table"))
+    def __init__(self, context: Context, scene: Scene, grouping: Grouping, local: Ints, beliefs: Beliefs) -> None:
+        self.scene, self.grouping = scene, grouping
+        self.groups: list[int] = local[grouping.links[local] != NEW].tolist()
+        self.rows = np.flatnonzero(np.isin(grouping.labels, local, kind="table"))
         some = thinned(self.rows, SAMPLE if len(local) > 1 else SAMPLE // 2)
-        self.points, self.owners = scene.points[some].astype(np.float64), reading.labels[some]
+        self.points, self.owners = scene.points[some].astype(np.float64), grouping.labels[some]
         if len(some) < _SMALL_BATCH * len(local) and len(context.recent):
             self._add_recent(context, beliefs)
         self.parts = discover(self.points)
@@ -153,7 +153,7 @@ class _Look:
         for group in self.groups:
             is_own = np.bincount(self.parts[is_core & (self.owners == group)], minlength=len(sizes)) > sizes / 2
             finding = self._finding(group, is_core & is_own[self.parts]) if is_own.sum() > 1 else None
-            row = self.scene.expected.row[self.reading.links[group]]
+            row = self.scene.expected.row[self.grouping.links[group]]
             suspicion = report.suspicions[group] = tracks.suspicion[row] + 1 if finding else 0.0
             if finding and (suspicion >= min(CONFIRMATIONS, tracks.sightings[row]) or _is_plain(finding.scale)):
                 report.findings.append(finding)
@@ -164,7 +164,7 @@ class _Look:
         """Groups with ample points are twins if most of each is in one part."""
         holders: dict[int, int] = {}
         twins = {}
-        for group in sorted(self.groups, key=lambda g: -self.reading.groups.size[g]):
+        for group in sorted(self.groups, key=lambda g: -self.grouping.groups.size[g]):
             own = self.parts[(self.owners == group) & (self.parts != STRAY)]
             holder = holders.setdefault(int(np.bincount(own).argmax()), group) if len(own) >= 20 else group
             twins[group] = NEW if holder == group else holder
@@ -178,7 +178,7 @@ class _Look:
         is_usable = (context.now - context.recent["step"]) * walk <= expected.spread[cells] / 2
         is_usable &= ratios <= (scale.reach() if scale.spread else np.inf)
         for group in self.groups:
-            points = context.recent["point"][is_usable & (cells == self.reading.links[group])]
+            points = context.recent["point"][is_usable & (cells == self.grouping.links[group])]
             self.points, self.owners = np.r_[self.points, points], np.r_[self.owners, np.full(len(points), group)]
         firsts, _ = distinct(self.points)
         if len(firsts) > 3:  # a batch that is sent again and again does not make each of its points a cluster
@@ -187,17 +187,14 @@ class _Look:
 
     def _finding(self, group: int, is_own: Mask) -> Finding | None:
         sample, (labels, olds) = read_only(self.points[is_own]), renumber(self.parts[is_own], len(self.parts))
-        parts, scale = (
-            count_up(sample, labels, len(olds)),
-            measure_scale(sample, labels),
-        )
+        parts, scale = count_up(sample, labels, len(olds)), measure_scale(sample, labels)
         if not scale.spread or gaps(parts).min() < self.scene.scale.radius**2:
             return None
-        if 4 * scale.evidence < min(self.scene.expected.evidence[self.reading.links[group]], 16):
+        if 4 * scale.evidence < min(self.scene.expected.evidence[self.grouping.links[group]], 16):
             return None  # a chance pair among a few points must not overturn what many have shown
         if scale.spread < 1e-9 * scale.extent and scale.extent < 0.01 * self.scene.scale.extent:
             return None  # repeated values, too near each other to matter beside the other clusters
-        rows = self.rows[self.reading.labels[self.rows] == group]
+        rows = self.rows[self.grouping.labels[self.rows] == group]
         points = read_only(self.scene.points[rows])
         labels, _ = likeliest(points, parts.mean, spreads_of(parts, scale.spread), parts.size, scale.dimensions)
         # Only a part with points in this batch can be named. The others will be born when their next point comes.
@@ -209,11 +206,11 @@ class _Look:
         return Finding(group, rows, codes[labels], parts.take(present), scale, has_heir)
 
 
-def carry_out(reading: Reading, findings: list[Finding]) -> tuple[Reading, list[tuple[int, int]]]:
-    """The reading with those groups split, and each new group with its parent."""
+def carry_out(grouping: Grouping, findings: list[Finding]) -> tuple[Grouping, list[tuple[int, int]]]:
+    """The grouping with those groups split, and each new group with its parent."""
     if not findings:
-        return reading, []
-    labels, groups, links, splits = reading.labels.copy(), reading.groups, reading.links.copy(), []
+        return grouping, []
+    labels, groups, links, splits = grouping.labels.copy(), grouping.groups, grouping.links.copy(), []
     for finding in findings:
         children = np.arange(len(groups.size), len(groups.size) + len(finding.parts.size) - 1)
         labels[finding.rows] = np.r_[finding.group, children][finding.labels]
@@ -225,6 +222,5 @@ def carry_out(reading: Reading, findings: list[Finding]) -> tuple[Reading, list[
         else:
             links[finding.group] = NEW
     added = len(groups.size) - len(links)
-    return Reading(
-        labels, groups, np.r_[links, np.full(added, NEW)], np.pad(reading.near, [(0, added), (0, 0)])
-    ), splits
+    links, near = np.r_[links, np.full(added, NEW)], np.pad(grouping.near, [(0, added), (0, 0)])
+    return Grouping(labels, groups, links, near), splits

@@ -9,7 +9,7 @@ from driftmeans.algorithms.auto.geometric.linking import MOVE_DIMENSIONS, link_s
 from driftmeans.algorithms.auto.geometric.mixture import fit_mixture
 from driftmeans.algorithms.auto.geometric.neighbourhoods import members_of, neighbourhoods, swollen, thinned
 from driftmeans.algorithms.auto.geometric.scale import likeliest, spreads_of
-from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.scene import NEW, Grouping, Scene
 from driftmeans.arrays import Floats, Ints, Mask, read_only
 from driftmeans.kernels.distance import distances_to
 from driftmeans.kernels.groups import Groups, gaps, lloyd, renumber, summarize
@@ -27,12 +27,12 @@ class Account(NamedTuple):
     score: float
 
 
-def settle_contests(scene: Scene, reading: Reading) -> Reading:
+def settle_contests(scene: Scene, grouping: Grouping) -> Grouping:
     scale = scene.scale
     has_basis = scale.spread and (len(scene.expected.row) or scale.radius)
-    if not has_basis or not (places := neighbourhoods(scene, reading)):
-        return reading
-    labels, groups, links, near = reading
+    if not has_basis or not (places := neighbourhoods(scene, grouping)):
+        return grouping
+    labels, groups, links, near = grouping
     members = members_of(labels, np.concatenate(places), len(links))
     is_taken = np.zeros(len(scene.expected.row) + 1, dtype=bool)  # the last is NEW's
     is_taken[links] = True
@@ -53,7 +53,7 @@ def settle_contests(scene: Scene, reading: Reading) -> Reading:
     is_fresh = kept >= len(links)
     near = near[np.where(is_fresh, 0, kept)]
     near[is_fresh] = clusters_near(scene, groups.take(is_fresh))
-    return Reading(labels, groups, np.concatenate(all_links)[kept], near)
+    return Grouping(labels, groups, np.concatenate(all_links)[kept], near)
 
 
 class _Contest:

@@ -12,7 +12,7 @@ from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
 from driftmeans.algorithms.auto.geometric.valleys import valleys
-from driftmeans.arrays import Floats, Ints, Mask, Points, read_only
+from driftmeans.arrays import Floats, Ints, Mask, Points, distinct, read_only
 from driftmeans.kernels.cheapest import nearest
 from driftmeans.kernels.compiler import kernel
 from driftmeans.kernels.forest import components
@@ -57,13 +57,6 @@ def discover(points: Floats, *, only_if_plain: bool = False) -> Ints:
     if labels.max() < 1 and len(firsts) <= 30 and len(points) >= (2 if len(firsts) <= 3 else 5) * len(firsts):
         return copies
     return labels[copies]
-
-
-def distinct(points: Floats) -> tuple[Ints, Ints]:
-    """The first row with each value, and for every row, the place of its value among those."""
-    places: dict[bytes, int] = {}
-    copies = np.array([places.setdefault(row.tobytes(), len(places)) for row in points + 0.0], dtype=np.int64)
-    return np.unique(copies, return_index=True)[1], copies
 
 
 def _discover(points: Floats, only_if_plain: bool) -> Ints:

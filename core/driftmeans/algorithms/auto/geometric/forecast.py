@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.auto.config import AutoConfig, given_patience
 from driftmeans.algorithms.auto.geometric.scale import GAUSSIAN, Scale, shrunk, tails_of
 from driftmeans.algorithms.auto.geometric.state import Beliefs, Tracks
 from driftmeans.algorithms.beliefs import recall
@@ -42,7 +42,7 @@ def patience(config: AutoConfig, context: Context) -> Floats:
     if config.memory is None:
         size, pause = len(context.batch.points), recall(Beliefs, context.learned).pause
         return _patience(table["gap"], table["sightings"], table["rate"], size, pause)
-    return np.full(len(table), np.inf if config.memory == "forever" else config.memory or -1.0)
+    return given_patience(config, len(table))
 
 
 @kernel

@@ -5,7 +5,7 @@ import numpy as np
 from driftmeans.algorithms.auto.geometric.forecast import Forecast
 from driftmeans.algorithms.auto.geometric.newcomers import OUTSKIRTS, by_radius, group_first, group_newcomers
 from driftmeans.algorithms.auto.geometric.scale import NO_SPREAD, Scale, likeliest, spreads_of, temper
-from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.scene import NEW, Grouping, Scene
 from driftmeans.arrays import Floats, Ints, Points, read_only
 from driftmeans.kernels.cheapest import cheapest, nearest
 from driftmeans.kernels.compiler import kernel
@@ -16,9 +16,9 @@ _NEAR = 6
 """The clusters that each group is compared with."""
 
 
-def first_reading(
+def first_grouping(
     points: Points, expected: Forecast, scale: Scale, limit: int
-) -> tuple[Scene, Reading, tuple[float, float]]:
+) -> tuple[Scene, Grouping, tuple[float, float]]:
     """With no cluster to go by, the scene's scale is a new one. Also gives what `temper` says of the tails."""
     known = len(expected.row)
     if known:
@@ -44,7 +44,7 @@ def first_reading(
         links, _, growth = _take_stock(groups, cells[kept], expected)
     excess = temper(groups, distances_to(points, groups.mean, labels), labels, scale)
     scene = Scene(points, expected, scale, growth)
-    return scene, Reading(labels, groups, links, clusters_near(scene, groups)), excess
+    return scene, Grouping(labels, groups, links, clusters_near(scene, groups)), excess
 
 
 def clusters_near(scene: Scene, groups: Groups) -> Ints:

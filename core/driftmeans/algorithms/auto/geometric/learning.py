@@ -5,29 +5,18 @@ import numpy as np
 from driftmeans.algorithms.auto.geometric.audits import Report
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale, excess_at, shrunk
-from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.scene import NEW, Grouping, Scene
 from driftmeans.algorithms.auto.geometric.state import WINDOW, Beliefs, Tracks
 from driftmeans.algorithms.interface import Context
 from driftmeans.arrays import Floats, Ints
-from driftmeans.batch import Batch
 from driftmeans.kernels.compiler import inner, kernel
 from driftmeans.kernels.distance import squared_distance
-from driftmeans.kernels.groups import Groups, summarize
+from driftmeans.kernels.groups import Groups, weigh
 
 _SPREAD_MEMORY = 100.0
 """The most past points that stand behind a cluster's spread, on top of two batches' worth."""
 _MOVE_MEMORY = 50.0
 """The most past moves that stand behind what is believed of motion."""
-
-
-def _weighed(groups: Groups, batch: Batch, labels: Ints) -> Groups:
-    """The groups at their weighted means, with the number of equal points that would place each as surely.
-
-    Nothing else heeds weights: a heavy point is no more evidence of a cluster than a light one.
-    """
-    totals = np.bincount(labels, batch.weights)
-    sizes = 1 / np.bincount(labels, (batch.weights / totals[labels]) ** 2)
-    return Groups(summarize(batch.points, batch.weights, labels, len(sizes)).mean, sizes, groups.scatter)
 
 
 def start_afresh(beliefs: Beliefs, scale: Scale) -> Beliefs:
@@ -39,7 +28,7 @@ def start_afresh(beliefs: Beliefs, scale: Scale) -> Beliefs:
 def learn(
     context: Context,
     scene: Scene,
-    reading: Reading,
+    grouping: Grouping,
     splits: list[tuple[int, int]],
     report: Report,
     tracks: Tracks,
@@ -48,12 +37,12 @@ def learn(
     remembered: int,
 ) -> tuple[Tracks, Beliefs]:
     """A track for each group, and the new beliefs. `remembered` is how many points joined the recent ones."""
-    groups, links, scale, sizes = reading.groups, reading.links, scene.scale, reading.groups.size
+    groups, links, scale, sizes = grouping.groups, grouping.links, scene.scale, grouping.groups.size
     births = np.count_nonzero(links == NEW) if len(scene.expected.row) else beliefs.births
     if splits or report.findings:  # the past of a cluster that has split is that of neither part
         links = links.copy()
         links[[parent for _, parent in splits] + [finding.group for finding in report.findings]] = NEW
-        sizes = np.bincount(reading.labels).astype(np.float64)
+        sizes = np.bincount(grouping.labels).astype(np.float64)
     for finding in report.findings:
         if finding.scale.spread < scale.spread / 3 and not scale.radius:
             scale, beliefs, excess = finding.scale, start_afresh(beliefs, finding.scale), (0.0, 0.0)
@@ -63,8 +52,9 @@ def learn(
         if not excess[1] and beliefs.calm >= 6:  # sooner, the tails may be clusters that are yet to be found
             beliefs = beliefs._replace(excess=beliefs.excess + share / 2 * (excess_at(shape.tails) - beliefs.excess))
 
-    if not report.findings and not _are_equal(context.batch.weights):
-        groups = _weighed(groups, context.batch, reading.labels)
+    if not report.findings and not _are_equal(weights := context.batch.weights):
+        # Nothing else heeds weights: a heavy point is no more evidence of a cluster than a light one.
+        groups = Groups(*weigh(scene.points, weights, grouping.labels, len(links)), groups.scatter)
     made = _updated_tracks(groups, sizes, links, tracks, scene.expected, scale, beliefs.gap)
     for group, suspicion in report.suspicions.items():
         made.suspicion[group] = 0.0 if links[group] == NEW else suspicion
@@ -96,9 +86,18 @@ def _updated_tracks(
     """A row for each group. `sizes` is their points in this batch. The centre is a Kalman filter's."""
     count = len(links)
     made = Tracks(
-        groups.mean.copy(), np.zeros(groups.mean.shape), np.empty(count), np.empty(count), np.empty(count),
-        sizes.copy(), np.full(count, usual_gap), np.ones(count), np.zeros(count), np.zeros(count), np.zeros(count),
-    )  # fmt: skip
+        center=groups.mean.copy(),
+        velocity=np.zeros(groups.mean.shape),
+        doubt=np.empty(count),
+        spread=np.empty(count),
+        evidence=np.empty(count),
+        rate=sizes.copy(),
+        gap=np.full(count, usual_gap),
+        sightings=np.ones(count),
+        closeness=np.zeros(count),
+        suspicion=np.zeros(count),
+        redundancy=np.zeros(count),
+    )
     for g in range(count):
         at, size = links[g], groups.size[g]
         squares, evidence = size * groups.scatter[g], max(size - 1, 0.0)

@@ -8,7 +8,7 @@ from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
 from driftmeans.algorithms.auto.geometric.neighbourhoods import thinned
 from driftmeans.algorithms.auto.geometric.newcomers import OUTSKIRTS
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale
-from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.scene import NEW, Grouping, Scene
 from driftmeans.algorithms.auto.geometric.state import Tracks
 from driftmeans.arrays import Floats, Ints, read_only
 from driftmeans.kernels.compiler import inner, kernel
@@ -21,19 +21,19 @@ _TOGETHER = 10.0
 """The closeness at which they merge. A split needs them further apart than `_APART`, so nothing flaps."""
 
 
-def find_splits(scene: Scene, reading: Reading) -> tuple[Reading, list[tuple[int, int]]]:
+def find_splits(scene: Scene, grouping: Grouping) -> tuple[Grouping, list[tuple[int, int]]]:
     """New groups that took their weight from the cluster beside them, each with that parent.
 
     The largest part gets the cluster's link, whichever had it.
     """
-    groups, expected, scale = reading.groups, scene.expected, scene.scale
-    if not len(expected.row) or not np.count_nonzero(reading.links == NEW):
-        return reading, []
-    links, holders = reading.links.copy(), {at: g for g, at in enumerate(reading.links.tolist())}
+    groups, expected, scale = grouping.groups, scene.expected, scene.scale
+    if not len(expected.row) or not np.count_nonzero(grouping.links == NEW):
+        return grouping, []
+    links, holders = grouping.links.copy(), {at: g for g, at in enumerate(grouping.links.tolist())}
     new = np.flatnonzero(links == NEW)
     broods: dict[int, list[int]] = {}
     for child in new[np.argsort(-groups.size[new], kind="stable")].tolist():
-        at = next((at for at in reading.near[child].tolist() if at in holders or expected.chance[at] > 0.5), NEW)
+        at = next((at for at in grouping.near[child].tolist() if at in holders or expected.chance[at] > 0.5), NEW)
         reach = max(expected.spread[at] * scale.quantile(OUTSKIRTS) + expected.doubt[at], scale.radius**2)
         if at != NEW and ((groups.mean[child] - expected.center[at]) ** 2).sum() < 4 * reach:
             broods.setdefault(at, []).append(child)
@@ -43,28 +43,27 @@ def find_splits(scene: Scene, reading: Reading) -> tuple[Reading, list[tuple[int
         usual = scene.growth * expected.rate[at]
         family = [*([holders[at]] if at in holders else []), *(g for g in brood if groups.size[g] > 0.05 * usual)]
         sizes = groups.size[family]
-        is_shared = (
-            len(family) > 1 and abs(sizes.sum() - usual) < usual - sizes[0]
-        )  # they add up, and it alone does not
+        # They add up to the usual size, and the first alone does not.
+        is_shared = len(family) > 1 and abs(sizes.sum() - usual) < usual - sizes[0]
         if is_shared and (scale.radius or (usual - sizes[0] > np.sqrt(usual) / 2 and sizes[1] >= FEW)):
             if len(family) == 2 and sizes.min() >= 10:
-                reading = _with_fair_border(scene, reading, family)
-            heir = family[reading.groups.size[family].argmax()]
+                grouping = _with_fair_border(scene, grouping, family)
+            heir = family[grouping.groups.size[family].argmax()]
             links[family], links[heir] = NEW, at
             splits += [(child, heir) for child in family if child != heir]
-    return reading._replace(links=links), splits
+    return grouping._replace(links=links), splits
 
 
-def _with_fair_border(scene: Scene, reading: Reading, pair: list[int]) -> Reading:
+def _with_fair_border(scene: Scene, grouping: Grouping, pair: list[int]) -> Grouping:
     """Share out the points of two parts again, as Gaussians of one width along the line through them.
 
     The first border favours the part that lies where the whole was expected, which may be the smaller.
     """
-    rows = np.flatnonzero(np.isin(reading.labels, pair))
-    points, (start, end) = read_only(scene.points[rows]), reading.groups.mean[pair]
+    rows = np.flatnonzero(np.isin(grouping.labels, pair))
+    points, (start, end) = read_only(scene.points[rows]), grouping.groups.mean[pair]
     places = (points - start) @ (end - start) / ((end - start) ** 2).sum()
     some = thinned(np.arange(len(rows)), 2000)
-    sample, shares = places[some], (reading.labels[rows[some]] == pair[1]).astype(np.float64)
+    sample, shares = places[some], (grouping.labels[rows[some]] == pair[1]).astype(np.float64)
     for _ in range(100):
         masses = np.stack([1 - shares, shares]) + TINY
         sizes = masses.sum(axis=1)
@@ -75,42 +74,42 @@ def _with_fair_border(scene: Scene, reading: Reading, pair: list[int]) -> Readin
     sides = (bias + slope * (places - means.mean()) > 0).astype(np.int64)
     parts = count_up(points, sides, 2)
     if parts.size.min() < FEW:
-        return reading
-    labels, groups = reading.labels.copy(), Groups(*map(np.copy, reading.groups))
+        return grouping
+    labels, groups = grouping.labels.copy(), Groups(*map(np.copy, grouping.groups))
     labels[rows] = np.array(pair)[sides]
     for column, values in zip(groups, parts, strict=True):
         column[pair] = values
-    return reading._replace(labels=labels, groups=groups)
+    return grouping._replace(labels=labels, groups=groups)
 
 
 def merge_the_inseparable(
-    scene: Scene, reading: Reading, made: Tracks, tracks: Tracks, twins: dict[int, int]
+    scene: Scene, grouping: Grouping, made: Tracks, tracks: Tracks, twins: dict[int, int]
 ) -> tuple[Ints, Tracks, Ints, list[tuple[int, int]]]:
     """The labels, tracks and links after any merges, and the row of each ended cluster with its heir."""
-    expected, links = scene.expected, reading.links
-    partners, is_any = _partners(made, reading.groups.size, links, reading.near, tracks, *scene[1:])
+    expected, links = scene.expected, grouping.links
+    partners, is_any = _partners(made, grouping.groups.size, links, grouping.near, tracks, *scene[1:])
     for group, twin in twins.items():
         if made.redundancy[group] >= CONFIRMATIONS:
             partners[group], is_any = links[twin], True
     if not is_any:
-        return reading.labels, made, links, []
+        return grouping.labels, made, links, []
 
     links, targets, holders = links.copy(), np.arange(len(links)), {at: g for g, at in enumerate(links.tolist())}
     flows: Floats = (tracks.rate / tracks.gap)[expected.row]
     ended, busy = [], set[int]()
     for g in np.flatnonzero(partners != NEW).tolist():
-        pair = sorted((int(reading.links[g]), int(partners[g])), key=lambda at: -tracks.sightings[expected.row[at]])
+        pair = sorted((int(grouping.links[g]), int(partners[g])), key=lambda at: -tracks.sightings[expected.row[at]])
         if busy.isdisjoint(pair):
             busy.update(pair)
             if (other := holders.get(int(partners[g]))) is not None:
                 _pool(made, g, other)
                 targets[other] = g
             else:
-                made.rate[g] = max(made.rate[g], reading.groups.size[g] / scene.growth)
+                made.rate[g] = max(made.rate[g], grouping.groups.size[g] / scene.growth)
             made.closeness[g] = made.redundancy[g] = 0.0
             links[g], loser = pair[::-1] if flows[pair[1]] > 1.1 * flows[pair[0]] else pair  # if alike, the elder
             ended.append((int(expected.row[loser]), g))
-    labels, kept = renumber(targets[reading.labels], len(links))
+    labels, kept = renumber(targets[grouping.labels], len(links))
     index = {g: at for at, g in enumerate(kept.tolist())}
     return labels, Tracks(*(column[kept] for column in made)), links[kept], [(row, index[g]) for row, g in ended]
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale
-from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.scene import NEW, Grouping, Scene
 from driftmeans.arrays import Floats, Ints
 from driftmeans.kernels.compiler import inner, kernel
 from driftmeans.kernels.distance import squared_distance
@@ -23,15 +23,15 @@ _CAUTION = 2.0
 """Nats in favour of a new id, once motion is known. A wrong link also teaches that clusters move further."""
 
 
-def link(scene: Scene, reading: Reading) -> Reading:
+def link(scene: Scene, grouping: Grouping) -> Grouping:
     """The best link for each group, among the cluster of its cell and those near it."""
     if not len(scene.expected.row) or not scene.scale.spread:
-        return reading
-    options, gains, is_obvious = _gains(reading.groups, reading.links, reading.near, *scene[1:])
+        return grouping
+    options, gains, is_obvious = _gains(grouping.groups, grouping.links, grouping.near, *scene[1:])
     if is_obvious:
-        return reading
+        return grouping
     places = match(gains, options)
-    return reading._replace(links=np.where(places == NEW, NEW, options[np.arange(len(places)), places]))
+    return grouping._replace(links=np.where(places == NEW, NEW, options[np.arange(len(places)), places]))
 
 
 @kernel

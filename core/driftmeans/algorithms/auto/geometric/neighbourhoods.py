@@ -1,4 +1,4 @@
-"""Finds the places where a first reading may be wrong: groups that overlap, and groups that look like two."""
+"""Finds the places where a first grouping may be wrong: groups that overlap, and groups that look like two."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from driftmeans.algorithms.auto.geometric.forecast import Forecast
 from driftmeans.algorithms.auto.geometric.scale import TINY, Scale
-from driftmeans.algorithms.auto.geometric.scene import NEW, Reading, Scene
+from driftmeans.algorithms.auto.geometric.scene import NEW, Grouping, Scene
 from driftmeans.arrays import Floats, Ints, Mask, read_only
 from driftmeans.kernels.cheapest import nearest
 from driftmeans.kernels.compiler import kernel
@@ -19,10 +19,10 @@ _LARGEST = 8
 """The most groups in a neighbourhood. The slightest overlaps are ignored to keep it so."""
 
 
-def neighbourhoods(scene: Scene, reading: Reading) -> list[Ints]:
+def neighbourhoods(scene: Scene, grouping: Grouping) -> list[Ints]:
     """The groups of each."""
-    groups, scale = reading.groups, scene.scale
-    is_swollen = swollen(groups, reading.links, *scene[1:])
+    groups, scale = grouping.groups, scene.scale
+    is_swollen = swollen(groups, grouping.links, *scene[1:])
     edges, ratios = _overlaps(groups, *nearest(read_only(groups.mean), groups.mean, 4, scale.spread**0.5), scale)
     if not len(edges) and not np.count_nonzero(is_swollen):
         return []

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.auto.config import AutoConfig, as_memory
 from driftmeans.algorithms.auto.geometric.forecast import FEW, Forecast, foresee, patience
 from driftmeans.algorithms.auto.geometric.founding import assign
 from driftmeans.algorithms.auto.geometric.scale import NO_SPREAD, Scale, likeliest, shrunk
@@ -20,10 +20,8 @@ def predict(config: AutoConfig, context: Context) -> tuple[Ints, Floats]:
     points, (expected, scale) = context.batch.points, _present(config, context)
     cells, ratios = assign(points, expected, scale)
     scores = _in_thresholds(ratios, scale)
-    rows, is_slight = (
-        np.where(scores <= 1, expected.row[cells], NEW),
-        _are_slight(expected.rate, expected.spread, expected.evidence, scale),
-    )
+    rows = np.where(scores <= 1, expected.row[cells], NEW)
+    is_slight = _are_slight(expected.rate, expected.spread, expected.evidence, scale)
     _rescore(scores, points, is_slight[cells], expected.center[~is_slight], expected.spread[~is_slight], scale)
     return rows, scores
 
@@ -69,7 +67,7 @@ def explain(config: AutoConfig, context: Context) -> dict[str, Any]:
         "spread": spread**0.5 or None,
         "motion": "velocity" if expected.has_velocity else "walk",
         "step": beliefs.walk**0.5 if beliefs.walk_evidence else None,
-        "memory": max(steps, 0.0) if np.isfinite(steps) else "forever",
+        "memory": as_memory(steps),
         "effective_dimensions": scale.dimensions,
         "tail_freedom": scale.tails,
     }

@@ -19,7 +19,7 @@ class Scene(NamedTuple):
     growth: float
 
 
-class Reading(NamedTuple):
+class Grouping(NamedTuple):
     """One account of a batch. Clusters are named by their place in the forecast."""
 
     labels: Ints

@@ -20,27 +20,27 @@ def step(config: AutoConfig, context: Context, scores: bool) -> Step:
     beliefs = recall(Beliefs, context.learned) if context.learned else Beliefs(float(varying_columns(points)))
     expected, scale = foresee(config, context, tracks, beliefs, dead)
 
-    scene, reading, excess = founding.first_reading(points, expected, scale, context.max_clusters)
+    scene, grouping, excess = founding.first_grouping(points, expected, scale, context.max_clusters)
     if scene.scale is not scale:
         beliefs = learning.start_afresh(beliefs, scene.scale)
-    reading = settle_contests(scene, link(scene, reading))
-    reading, splits = lineage.find_splits(scene, reading)
+    grouping = settle_contests(scene, link(scene, grouping))
+    grouping, splits = lineage.find_splits(scene, grouping)
 
-    report = audits.audit(context, scene, reading, tracks, beliefs)
-    reading, more_splits = audits.carry_out(reading, report.findings)
+    report = audits.audit(context, scene, grouping, tracks, beliefs)
+    grouping, more_splits = audits.carry_out(grouping, report.findings)
     splits += more_splits
-    if len(reading.links) > context.max_clusters:
+    if len(grouping.links) > context.max_clusters:
         raise too_many(context.max_clusters, scene.scale)
 
     recent = audits.remembered(context, beliefs)
-    made, beliefs = learning.learn(context, scene, reading, splits, report, tracks, beliefs, excess, len(recent[0]))
+    made, beliefs = learning.learn(context, scene, grouping, splits, report, tracks, beliefs, excess, len(recent[0]))
     if (wider := audits.wider_scale(context, scale, beliefs)) > 4 * scale.spread:
         beliefs = beliefs._replace(floor=wider, births=0.25)
-    labels, links = reading.labels, reading.links
+    labels, links = grouping.labels, grouping.links
     ended: list[tuple[int, int]] = []
     if not splits and not report.findings:
-        labels, made, links, ended = lineage.merge_the_inseparable(scene, reading, made, tracks, report.twins)
+        labels, made, links, ended = lineage.merge_the_inseparable(scene, grouping, made, tracks, report.twins)
 
-    marks = reports.score(scene, labels, made, links) if scores else None
+    point_scores = reports.score(scene, labels, made, links) if scores else None
     rows = np.where(links == NEW, NEW, expected.row[links]) if 0 < len(expected.row) < len(dead) else links
-    return Step(labels, rows, made._asdict(), dead, marks, keep(beliefs), recent, ended, splits)
+    return Step(labels, rows, made._asdict(), dead, point_scores, keep(beliefs), recent, ended, splits)

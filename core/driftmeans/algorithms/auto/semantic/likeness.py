@@ -57,9 +57,8 @@ def embedding_fits(points: Singles, topics: Table, is_open: Array, rules: Rules)
     norms = np.sqrt(np.maximum((lengths**2 - background) / (1 - background), rules.cohesion)) * (1 - background)
     fits: Singles = points @ topics["center"].T
     fits *= (lengths / norms).astype(np.float32)
-    fits += np.where(is_open, rules.bonus * np.log1p(heats(topics, rules)) - background / norms, -np.inf).astype(
-        np.float32
-    )
+    offsets = rules.bonus * np.log1p(heats(topics, rules)) - background / norms
+    fits += np.where(is_open, offsets, -np.inf).astype(np.float32)
     return fits
 
 

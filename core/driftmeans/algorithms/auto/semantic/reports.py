@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.auto.config import AutoConfig, as_memory
 from driftmeans.algorithms.auto.semantic.likeness import Rules, embedding_fits, heats, products, shortlist
 from driftmeans.algorithms.auto.semantic.state import Beliefs
 from driftmeans.algorithms.auto.semantic.step import CHUNK, as_scores, as_singles, patience
@@ -35,9 +35,8 @@ def _with_words(quick: Singles, points: Singles, words: Words, topics: Table, ru
     rows, places = np.unique(lists, return_inverse=True)
     gram = products(points, words, topics, rows, rules, learns=False)
     norms = np.sqrt(np.maximum(np.diag(gram), rules.cohesion))
-    whole = (gram / norms / norms[:, None])[len(rows) :, : len(rows)] + rules.bonus * np.log1p(
-        heats(topics, rules)[rows]
-    )
+    bonuses = rules.bonus * np.log1p(heats(topics, rules)[rows])
+    whole = (gram / norms / norms[:, None])[len(rows) :, : len(rows)] + bonuses
     fits = np.full_like(quick, -np.inf)
     np.put_along_axis(fits, lists, np.take_along_axis(whole, places, axis=1), axis=1)
     return fits
@@ -48,5 +47,5 @@ def explain(config: AutoConfig, context: Context) -> dict[str, Any]:
     return {
         "min_similarity": Rules.of(config, beliefs, has_texts=False).cosine,
         "background": beliefs.background if config.min_similarity is None else None,
-        "memory": max(steps, 0.0) if np.isfinite(steps) else "forever",
+        "memory": as_memory(steps),
     }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from driftmeans.algorithms.auto.config import AutoConfig
+from driftmeans.algorithms.auto.config import AutoConfig, given_patience
 from driftmeans.algorithms.auto.semantic.background import measure, resample
 from driftmeans.algorithms.auto.semantic.likeness import Rules
 from driftmeans.algorithms.auto.semantic.state import Beliefs, columns
@@ -52,9 +52,9 @@ def step(config: AutoConfig, context: Context, scores: bool) -> Step:
     values["seen"] = np.full(len(rows), beliefs.points)
     ended = np.flatnonzero(topics.heirs[:known] != np.arange(known))
     merges = list(zip(ended.tolist(), np.searchsorted(rows, topics.heirs[ended]).tolist(), strict=True))
-    marks = as_scores(np.where(np.isfinite(fits), fits, 1.0), rules) if scores else None
+    point_scores = as_scores(np.where(np.isfinite(fits), fits, 1.0), rules) if scores else None
     rows, recent = np.where(rows < known, rows, -1), (slots, {"point": samples})
-    return Step(labels, rows, values, dead, marks, keep(beliefs), recent, merges)
+    return Step(labels, rows, values, dead, point_scores, keep(beliefs), recent, merges)
 
 
 def as_singles(points: Points) -> Singles:
@@ -71,7 +71,7 @@ def patience(config: AutoConfig, context: Context) -> Floats:
     """The steps for which each topic may go unseen."""
     masses, beliefs = context.clusters["mass"], recall(Beliefs, context.learned)
     if config.memory is not None:
-        return np.full(len(masses), np.inf if config.memory == "forever" else config.memory or -1.0)
+        return given_patience(config, len(masses))
     steps: Floats = np.clip(masses, 1, 4) * max(_RAREST * beliefs.pace, 25 * beliefs.gap)
     return steps
 
