@@ -7,6 +7,9 @@ RUN python -m venv --without-pip /opt/driftmeans \
  && python -m pip --python /opt/driftmeans/bin/python install --no-cache-dir --constraint constraints.txt ".[text]"
 
 FROM python:3.11-slim
+RUN apt-get update -qq \
+ && apt-get install -qq --no-install-recommends redis-server \
+ && rm -rf /var/lib/apt/lists/*
 RUN useradd --uid 10001 --no-create-home driftmeans \
  && install -d -o driftmeans /data /var/cache/driftmeans
 COPY --from=build /opt/driftmeans /opt/driftmeans
