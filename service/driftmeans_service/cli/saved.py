@@ -1,10 +1,10 @@
 """The file behind --state."""
 
 import os
-import tempfile
 from pathlib import Path
 
 from driftmeans import InputError, Tracker
+from driftmeans_service.disk import write_whole
 
 
 def load(path: Path) -> Tracker:
@@ -15,16 +15,7 @@ def load(path: Path) -> Tracker:
 
 
 def save(path: Path, tracker: Tracker) -> None:
-    """The old file stays whole until the new one is."""
-    path = path.resolve()
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=f".{path.name}-") as folder:
-        with (new := Path(folder, "new")).open("wb") as file:
-            file.write(tracker.to_bytes())
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            new.chmod(path.stat().st_mode)
-        new.replace(path)
+    write_whole(path, tracker.to_bytes())
 
 
 def check_writable(path: Path, flag: str) -> None:

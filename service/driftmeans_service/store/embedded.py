@@ -1,7 +1,6 @@
 """The private Valkey or Redis server that `serve` runs when it is given no Redis."""
 
 import logging
-import os
 import shutil
 import subprocess
 import sys
@@ -15,6 +14,7 @@ from urllib.parse import quote
 
 import redis
 
+from driftmeans_service.disk import write_whole
 from driftmeans_service.errors import StartupError
 from driftmeans_service.store.programs import program_for
 
@@ -63,7 +63,7 @@ class EmbeddedStore:
                 stack.callback(self._stop)
                 self._start()
                 self._wait_until_ready()
-                self._remember_program()
+                write_whole(self._record, f"{self._program}\n".encode())
             except OSError as error:
                 raise StartupError(f"cannot use the data folder {self._folder}: {error}") from None
             threading.Thread(target=self._keep_alive, daemon=True).start()
@@ -97,13 +97,6 @@ class EmbeddedStore:
                     start_new_session=True,  # Ctrl-C must not stop it under the requests in hand
                     umask=0o077,
                 )
-
-    def _remember_program(self) -> None:
-        draft = self._record.with_suffix(".draft")
-        with draft.open("w") as file:
-            print(self._program, file=file, flush=True)
-            os.fsync(file.fileno())
-        draft.replace(self._record)
 
     def _take_over(self, lock: IO[str]) -> None:
         deadline = time.monotonic() + _PATIENCE
